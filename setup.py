@@ -1,0 +1,82 @@
+"""Compiles every .pyx file of the package. All other metadata is in pyproject.toml.
+
+SMDFK_CHECKED=1 in the environment builds with bounds checks.
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+CHECKED = os.environ.get("SMDFK_CHECKED", "0") not in ("", "0")
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildExtensions(build_ext):
+    """Adds optimisation flags, and OpenMP where the compiler has it."""
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
+        # Objects do not record their flags, so stale ones could mix two kinds of build.
+        self.force = True
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            flags, openmp, link = ["/O2"], ["/openmp"], []
+        else:
+            # Never -ffast-math or -march=native: the first changes the floating-point mode of the
+            # whole process, and the second ties the wheel to the machine that built it.
+            flags = ["-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast"]
+            openmp = link = ["-fopenmp"]
+        if not self._accepts(openmp, link):
+            self.warn("the compiler has no OpenMP: smdfk will run on one thread")
+            openmp = link = []
+        recorded = ",".join(flags + openmp)
+        for extension in self.extensions:
+            extension.extra_compile_args = flags + openmp
+            extension.extra_link_args = link
+            extension.define_macros.append(("SMDFK_FLAGS", recorded))
+        super().build_extensions()
+
+    def _accepts(self, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=link_flags)
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=["smdfk/_native"],
+        define_macros=[("SMDFK_CHECKED", str(int(CHECKED)))],
+    )
+    for source in sorted(Path("smdfk").rglob("*.pyx"))
+]
+
+setup(
+    cmdclass={"build_ext": BuildExtensions},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)

@@ -1,0 +1,1 @@
+"""What a population does: species, interactions, kernels and their files."""

@@ -1,0 +1,218 @@
+"""Kernels: how far offspring land, individuals jump and neighbours reach."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smdfk import _checks
+from smdfk._arrays import Floats
+from smdfk._errors import ModelError
+from smdfk._model import document
+from smdfk._model.text import read_columns
+
+MAX_TABLE_ROWS = 100_000
+_SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
+
+
+class Kernel(ABC):
+    """A function of distance that integrates to 1 in the model's dimension.
+
+    Use one of `Gaussian`, `TopHat`, `Exponential` and `Tabulated`.
+    """
+
+    @property
+    @abstractmethod
+    def reach(self) -> float:
+        """The distance beyond which the kernel is zero."""
+
+    def __call__(self, r: ArrayLike, dim: int = 1) -> Floats:
+        """The kernel's value at distance `r`."""
+        dim = _checks.integer("dim", dim, 1, 3)
+        distance = np.abs(np.asarray(r, dtype=float))
+        return np.where(distance <= self.reach, self._profile(distance), 0.0) / self._mass(dim)
+
+    def __repr__(self) -> str:
+        return document.short_repr(self)
+
+    @abstractmethod
+    def _profile(self, r: Floats) -> Floats:
+        """The shape, neither cut at the reach nor normalised."""
+
+    @property
+    @abstractmethod
+    def _scale(self) -> float:
+        """The width of the narrowest feature, which a grid must resolve."""
+
+    @property
+    def _smooth(self) -> bool:
+        """Whether the trapezoid rule converges on it faster than any power of the spacing."""
+        return False
+
+    def _knots(self) -> Floats:
+        """Distances between which the profile is smooth and gentle."""
+        return np.linspace(0.0, self.reach, math.ceil(self.reach / self._scale) + 1)
+
+    def _moment(self, power: int) -> float:
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        knots = self._knots()
+        half = np.diff(knots)[:, None] / 2
+        r = knots[:-1, None] + half * (1 + nodes)
+        return float(np.sum(half * weights * r**power * self._profile(r)))
+
+    def _mass(self, dim: int) -> float:
+        return _SPHERE_AREA[dim] * self._moment(dim - 1)
+
+    def _spread(self, dim: int) -> float:
+        """The standard deviation along one axis."""
+        return math.sqrt(self._moment(dim + 1) / self._moment(dim - 1) / dim)
+
+
+@dataclass(frozen=True, repr=False)
+class _Ranged(Kernel):
+    range: float
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, range=_checks.positive("range", self.range))
+
+    @property
+    def _scale(self) -> float:
+        return self.range
+
+
+@dataclass(frozen=True, repr=False)
+class _Tailed(_Ranged):
+    Q: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.settle(self, Q=_checks.within("Q", self.Q, 1, 1000))
+
+    @property
+    def reach(self) -> float:
+        return self.Q * self.range
+
+
+@dataclass(frozen=True, repr=False)
+class Gaussian(_Tailed):
+    """exp(−r² / 2 range²), cut at `Q` ranges. `range` is the standard deviation per axis."""
+
+    Q: float = 6.0
+
+    def _profile(self, r: Floats) -> Floats:
+        return np.exp(-0.5 * (r / self.range) ** 2)
+
+    @property
+    def _smooth(self) -> bool:
+        return self.Q >= 5
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(_Tailed):
+    """exp(−r / range), cut at `Q` ranges."""
+
+    Q: float = 18.0
+
+    def _profile(self, r: Floats) -> Floats:
+        return np.exp(-r / self.range)
+
+
+@dataclass(frozen=True, repr=False)
+class TopHat(_Ranged):
+    """Constant out to `range`, and zero beyond."""
+
+    @property
+    def reach(self) -> float:
+        return self.range
+
+    def _profile(self, r: Floats) -> Floats:
+        return np.ones_like(r)
+
+
+@dataclass(frozen=True, repr=False)
+class Tabulated(Kernel):
+    """Straight lines through `values` at the distances `r`, and zero past the last one.
+
+    Below the first distance the first value holds. The values may be on any scale.
+    """
+
+    r: Sequence[float]
+    values: Sequence[float]
+
+    def __post_init__(self) -> None:
+        r, values = checked_columns("r", self.r, self.values)
+        _checks.non_negative("r[0]", r[0])
+        _checks.positive(f"r[{len(r) - 1}]", r[-1])
+        if max(values) < 1 / _checks.LARGEST:
+            raise _checks.refuse("values", values, "give at least one value above zero")
+        _checks.settle(self, r=r, values=values)
+
+    @classmethod
+    def from_csv(cls, path: str | os.PathLike[str]) -> Self:
+        """Read distances and values from the two columns of a text file."""
+        columns = read_columns(Path(path))
+        with document.located(path):
+            return cls(*columns)
+
+    def __repr__(self) -> str:
+        if len(self.r) <= 8:
+            return super().__repr__()
+        return f"Tabulated(<{len(self.r)} rows, r from {self.r[0]:g} to {self.r[-1]:g}>)"
+
+    @property
+    def reach(self) -> float:
+        last = int(np.flatnonzero(self.values)[-1])
+        return self.r[min(last + 1, len(self.r) - 1)]
+
+    def _profile(self, r: Floats) -> Floats:
+        return np.interp(r, self.r, self.values)
+
+    @property
+    def _scale(self) -> float:
+        return min(self.reach, feature_width(self.r, self.values))
+
+    def _knots(self) -> Floats:
+        return np.unique([0.0, *(r for r in self.r if r <= self.reach)])
+
+
+def checked_columns(name: str, points: object, values: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The two columns of a table: rising points, and values that are not negative."""
+    xs = [_checks.real(f"{name}[{i}]", x) for i, x in enumerate(_checks.sequence(name, points, MAX_TABLE_ROWS))]
+    ys = [
+        _checks.non_negative(f"values[{i}]", y)
+        for i, y in enumerate(_checks.sequence("values", values, MAX_TABLE_ROWS))
+    ]
+    if len(xs) != len(ys) or len(xs) < 2:
+        raise ModelError(f"{name} has {len(xs)} entries and values has {len(ys)}: give two or more of each, paired")
+    for i in range(1, len(xs)):
+        if not xs[i] > xs[i - 1]:
+            raise _checks.refuse(f"{name}[{i}]", xs[i], f"it follows {xs[i - 1]:g}; sort the rows and drop repeats")
+    return tuple(xs), tuple(ys)
+
+
+def feature_width(points: Sequence[float], values: Sequence[float]) -> float:
+    """The width over which a table varies: √(∫f² / ∫f′²), or infinity if it is flat."""
+    steps, shape = np.diff(points), np.asarray(values) / (max(values) or 1.0)
+    roughness = np.sum(np.diff(shape) ** 2 / np.maximum(steps, 1 / _checks.LARGEST))
+    size = np.sum(steps * (shape[1:] ** 2 + shape[:-1] ** 2) / 2)
+    return math.sqrt(size / roughness) if roughness else math.inf
+
+
+KERNELS: dict[str, type[Kernel]] = {
+    "gaussian": Gaussian,
+    "tophat": TopHat,
+    "exponential": Exponential,
+    "table": Tabulated,
+}
+
+
+def checked_kernel(field: str, value: object) -> Kernel:
+    if not isinstance(value, Kernel) or type(value) not in KERNELS.values():
+        raise _checks.refuse(field, value, "give a Gaussian, TopHat, Exponential or Tabulated, as in Gaussian(0.1)")
+    return value

@@ -1,0 +1,129 @@
+"""The model: species, their interactions, and the space that they live in."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Self
+
+import tomli_w
+
+from smdfk import _checks
+from smdfk._errors import ModelError
+from smdfk._model import document, tables
+from smdfk._model.kernels import Kernel, checked_kernel
+from smdfk._model.species import SPREAD_FIELDS, Interaction, Species
+
+MAX_SPECIES = 64
+MAX_INTERACTIONS = 20_000
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A population in continuous space, whose individuals are born, move and die."""
+
+    species: Sequence[Species]
+    interactions: Sequence[Interaction] = ()
+    _: KW_ONLY
+    dim: int = 1
+
+    def __post_init__(self) -> None:
+        species = [
+            _checks.instance("species", item, Species, "a list of Species")
+            for item in _checks.sequence("species", self.species, MAX_SPECIES)
+        ]
+        if not species:
+            raise ModelError("the model has no species: add one, in a file under a [[species]] heading")
+        _checks.settle(self, species=tuple(species), dim=_checks.integer("dim", self.dim, 1, 3))
+        for index, name in enumerate(self.names):
+            if name in self.names[:index]:
+                raise _checks.refuse("name", name, "two species have this name; give each its own")
+        interactions = []
+        for number, item in enumerate(_checks.sequence("interactions", self.interactions, MAX_INTERACTIONS)):
+            with document.located(f"interaction number {number + 1}"):
+                interactions.append(self._resolved(item))
+        _checks.settle(self, interactions=tuple(interactions))
+
+    def _resolved(self, item: object) -> Interaction:
+        """The interaction with both of its species named."""
+        interaction = _checks.instance("it", item, Interaction, "an Interaction")
+        roles = {}
+        for role in ("target", "source"):
+            name = getattr(interaction, role)
+            if name is None and len(self.species) > 1:
+                raise ModelError(f"{role!r} is missing: name one of {', '.join(self.names)}")
+            if name is not None and name not in self.names:
+                raise _checks.refuse(role, name, f"no such species; {_checks.suggestion(name, self.names)}")
+            roles[role] = name or self.names[0]
+        field = SPREAD_FIELDS.get(interaction.event)
+        if field and getattr(self.species[self.names.index(roles["target"])], field) is None:
+            raise _checks.refuse("event", interaction.event, f"give {roles['target']!r} a {field} kernel")
+        return dataclasses.replace(interaction, target=roles["target"], source=roles["source"])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the species, in order."""
+        return tuple(species.name for species in self.species)
+
+    @classmethod
+    def logistic(
+        cls,
+        *,
+        density: float,
+        birth: float,
+        death: float,
+        competition: float,
+        competition_kernel: Kernel,
+        dispersal: Kernel,
+        dim: int = 1,
+        name: str = "A",
+    ) -> Self:
+        """The spatial logistic model: one species, whose neighbours raise each other's death rate."""
+        crowding = Interaction(
+            event="death",
+            strength=_checks.non_negative("competition", competition),
+            kernel=checked_kernel("competition_kernel", competition_kernel),
+        )
+        return cls([Species(name, density, birth=birth, death=death, dispersal=dispersal)], [crowding], dim=dim)
+
+    @classmethod
+    def preset(cls, name: str) -> Self:
+        """One of the paper's cases (Ia, Ib, Ic, Id, IIa, IIb), or an example that `smdfk example` lists."""
+        return cls.from_toml(document.preset_path(name))
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model file."""
+        content = document.read_document(path)
+        with document.located(path):
+            return cls(**tables.model_arguments(content, Path(path).parent))
+
+    def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The text of a model file that holds this model. It is also written to `path`, if given."""
+        sections = [tomli_w.dumps({"dim": self.dim})]
+        for key, items in (("species", self.species), ("interactions", self.interactions)):
+            sections += [f"[[{key}]]\n{_lines(tables.to_table(item))}" for item in items]
+        text = "\n".join(sections)
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8")
+        return text
+
+    def __repr__(self) -> str:
+        lines = ["Model("]
+        for key, items in (("species", self.species), ("interactions", self.interactions)):
+            if items:
+                lines += [f"    {key}=[", *(f"        {item!r}," for item in items), "    ],"]
+        return "\n".join([*lines, f"    dim={self.dim},", ")"])
+
+
+def _lines(table: document.Table) -> str:
+    """A table's keys, with nested tables inline as people write them."""
+    lines = []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            inline = ", ".join(tomli_w.dumps({name: item}).strip() for name, item in value.items())
+            lines.append(f"{key} = {{ {inline} }}\n")
+        else:
+            lines.append(tomli_w.dumps({key: value}))
+    return "".join(lines)

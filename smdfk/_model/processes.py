@@ -1,0 +1,53 @@
+"""A model as the solvers see it: for each species, the kinds of event that can happen to it."""
+
+from dataclasses import dataclass
+
+from smdfk._model.kernels import Kernel
+from smdfk._model.model import Model
+from smdfk._model.species import EVENTS, SPREAD_FIELDS
+
+
+@dataclass(frozen=True)
+class Influence:
+    """Neighbours of species `source` add strength × kernel(r) to a rate."""
+
+    source: int
+    strength: float
+    kernel: Kernel
+
+
+@dataclass(frozen=True)
+class Process:
+    """One kind of event for one species. `spread` places the offspring or the mover."""
+
+    species: int
+    event: str
+    rate: float
+    influences: tuple[Influence, ...]
+    spread: Kernel | None
+
+
+def processes(model: Model) -> list[Process]:
+    """Every process whose rate can be above zero, so that what a model lacks costs nothing."""
+    found = []
+    for index, species in enumerate(model.species):
+        for event in EVENTS:
+            influences = tuple(
+                Influence(model.names.index(str(item.source)), item.strength, item.kernel)
+                for item in model.interactions
+                if item.target == species.name and item.event == event and item.strength > 0
+            )
+            rate = getattr(species, event)
+            if rate or influences:
+                spread = getattr(species, SPREAD_FIELDS[event]) if event in SPREAD_FIELDS else None
+                found.append(Process(index, event, rate, influences, spread))
+    return found
+
+
+def kernels(model: Model) -> list[Kernel]:
+    """The distinct kernels that take part in the dynamics."""
+    found: list[Kernel] = []
+    for process in processes(model):
+        found += [influence.kernel for influence in process.influences]
+        found += [process.spread] if process.spread else []
+    return list(dict.fromkeys(found))

@@ -1,0 +1,59 @@
+"""Between the tables of a model file and the objects that they describe."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from smdfk import _checks
+from smdfk._model import document
+from smdfk._model.document import Table, located
+from smdfk._model.kernels import KERNELS, Kernel
+from smdfk._model.species import SPREAD_FIELDS, Interaction, Species
+
+T = TypeVar("T")
+
+
+def model_arguments(content: Table, folder: Path) -> Table:
+    """The arguments of `Model` that a document holds. Files that it names are found from `folder`."""
+    return {
+        "species": _each("species", content, _species, folder),
+        "interactions": _each("interactions", content, _interaction, folder),
+        "dim": content.get("dim", 1),
+    }
+
+
+def _each(key: str, content: Table, read: Callable[[object, Path], T], folder: Path) -> list[T]:
+    tables = _checks.instance(key, content.get(key, []), list, f"each one under its own [[{key}]] heading")
+    items = []
+    for number, table in enumerate(tables, start=1):
+        with located(f"[[{key}]] number {number}"):
+            items.append(read(table, folder))
+    return items
+
+
+def _species(table: object, folder: Path) -> Species:
+    values = document.entries(table, document.field_names(Species))
+    for field in SPREAD_FIELDS.values():
+        if field in values:
+            with located(field):
+                values[field] = document.build_tagged(values[field], "kernel", KERNELS, folder)
+    return document.build(Species, values)
+
+
+def _interaction(table: object, folder: Path) -> Interaction:
+    kernel_keys = document.tagged_keys("kernel", KERNELS)
+    values = document.entries(table, dict.fromkeys(document.field_names(Interaction) + kernel_keys))
+    kernel = {key: values.pop(key) for key in kernel_keys if key in values}
+    values["kernel"] = document.build_tagged(kernel, "kernel", KERNELS, folder)
+    return document.build(Interaction, values)
+
+
+def to_table(item: Any) -> Table:
+    """The table that would be read back as this species, interaction or kernel."""
+    table: Table = {"kernel": name for name, kind in KERNELS.items() if type(item) is kind}
+    for key, value in document.changed_fields(item).items():
+        if key == "kernel":
+            table |= to_table(value)
+        else:
+            table[key] = to_table(value) if isinstance(value, Kernel) else value
+    return table
