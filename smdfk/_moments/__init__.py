@@ -1,0 +1,1 @@
+"""The moment equations on a grid: state layout, closures and right-hand sides."""

@@ -1,0 +1,97 @@
+"""Closures: which moments are evolved, and how the next one is supplied."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smdfk import _checks
+from smdfk._arrays import Floats
+from smdfk._model.text import parse_number
+
+ClosureLike = str | tuple[float, float, float]
+
+# A moment below this counts as absent where a closure divides by it. It is far below any density that
+# matters, and high enough that a ratio of rounded-off, underflowing moments stays small.
+VANISHING = 1e-180
+
+
+@dataclass(frozen=True)
+class Closure:
+    """`order` is the highest moment evolved, and `weights` are α, β, γ of a power-2 closure."""
+
+    name: str
+    order: int
+    weights: tuple[float, float, float] | None = None
+
+    @property
+    def keeps_sign(self) -> bool:
+        """Whether its exact solutions are never negative."""
+        return self.weights is None
+
+    @property
+    def terms(self) -> list[tuple[float, bool, bool, bool]]:
+        """G of a pair closure as a sum of products.
+
+        Each is a factor, and whether it has the g of focal and other, of focal and neighbour, and of other
+        and neighbour. Events happen to the focal point, and the neighbour is the one integrated over.
+        """
+        if self.weights is None:
+            return [(1.0, True, True, True)]
+        alpha, beta, gamma = (weight / (self.weights[0] + self.weights[2]) for weight in self.weights)
+        return [
+            (alpha, True, True, False),
+            (beta, True, False, True),
+            (gamma, False, True, True),
+            (-beta, False, False, False),
+        ]
+
+    def triplet(self, focal_other: Floats, focal_neighbour: Floats, other_neighbour: Floats) -> Floats:
+        """G from the three g."""
+        total = np.zeros(np.broadcast(focal_other, focal_neighbour, other_neighbour).shape)
+        for factor, first, second, third in self.terms:
+            total += factor * focal_other**first * focal_neighbour**second * other_neighbour**third
+        return total
+
+
+CLOSURES = {
+    closure.name: closure
+    for closure in (
+        Closure("fk", 3),
+        Closure("ksa", 2),
+        Closure("spw", 2, (1.0, 1.0, 1.0)),
+        Closure("apw", 2, (4.0, 1.0, 1.0)),
+        Closure("mf", 1),
+    )
+}
+
+
+def checked_closure(value: object) -> Closure:
+    """From a name, or from the weights of a power-2 closure as three numbers or as "4,1,1"."""
+    if isinstance(value, str) and "," not in value:
+        return CLOSURES[_checks.choice("closure", value, CLOSURES)]
+    if isinstance(value, str):
+        parts = [parse_number(part) for part in value.strip("()[] ").split(",")]
+    else:
+        parts = _checks.sequence("closure", value, 100)
+    if len(parts) != 3 or None in parts:
+        raise _checks.refuse("closure", value, f"give three weights (α, β, γ), or one of {', '.join(CLOSURES)}")
+    alpha, beta, gamma = (_checks.non_negative("closure weight", part) for part in parts)
+    if alpha + gamma == 0:
+        raise _checks.refuse("closure", value, "the closure divides by α + γ, so give one of them above zero")
+    name = ",".join(repr(weight).removesuffix(".0") for weight in (alpha, beta, gamma))
+    return Closure(name, 2, (alpha, beta, gamma))
+
+
+def correlation(moment: Floats, *densities: Floats) -> Floats:
+    """A moment over the densities of its points: g or G. It is NaN where one of them has vanished."""
+    product = np.ones(())
+    for density in densities:
+        product = product * np.where(np.abs(density) > VANISHING, density, 0)
+    defined = np.abs(product) > 1e-290
+    return np.where(defined, moment, np.nan) / np.where(defined, product, 1)
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1 / values, and 0 where they vanish."""
+    result: Floats = (values > VANISHING) / np.maximum(values, VANISHING)
+    return result

@@ -1,0 +1,92 @@
+# Reading lines from the packed half-cone.
+#
+# A triplet on a line is the species (left, middle, right) and the two gaps around the middle point. The
+# half-cone of those species holds the gaps a ≤ b ≤ N at b(b + 1)/2 + a, and the mirror image gives a > b.
+
+from libc.stdint cimport int64_t
+
+from smdfk._native.buffers cimport Buffer, item, part, span
+
+
+cdef struct Cone:
+    int species
+    int64_t N
+    bint kirkwood    # the rule for a gap over N: the Kirkwood product, or else the product of densities
+    Buffer density   # [species]
+    Buffer pairs     # [species][species][0..N]
+    Buffer triplets  # [left][middle][right][packed]
+
+
+cdef inline int64_t triangle(int64_t b) noexcept nogil:
+    return b * (b + 1) >> 1
+
+
+cdef inline Buffer half_cone(const Cone *cone, Buffer triplets, int left, int middle, int right) noexcept nogil:
+    return part(triplets, (left * cone.species + middle) * cone.species + right, triangle(cone.N + 1))
+
+
+cdef inline double beyond(const Cone *cone, int a, int b, int64_t gap, int distant) noexcept nogil:
+    """F³ of a pair and a third point that is more than N from both."""
+    if cone.kirkwood and gap <= cone.N:
+        return item(cone.pairs, (a * cone.species + b) * (cone.N + 1) + gap) * item(cone.density, distant)
+    return item(cone.density, a) * item(cone.density, b) * item(cone.density, distant)
+
+
+cdef inline void read_end(
+    const Cone *cone, int moving, int middle, int end, int64_t s,
+    int64_t start, int64_t stop, double *out, int64_t step,
+) noexcept nogil:
+    """out[p * step] for start ≤ p < stop: `moving` at gap p from `middle`, whose other gap is s."""
+    cdef int64_t p, index, inside = min(stop, cone.N + 1)
+    cdef Buffer packed
+    cdef const double *row
+    cdef double value
+    if s > cone.N:
+        for p in range(start, inside):
+            out[p * step] = beyond(cone, moving, middle, p, end)
+    else:
+        row = span(half_cone(cone, cone.triplets, moving, middle, end), triangle(s), s + 1)
+        for p in range(start, min(stop, s + 1)):
+            out[p * step] = row[p]
+        packed = half_cone(cone, cone.triplets, end, middle, moving)
+        index = triangle(max(start, s + 1)) + s
+        for p in range(max(start, s + 1), inside):
+            out[p * step] = item(packed, index)
+            index += p + 1
+    value = beyond(cone, middle, end, s, moving)
+    for p in range(max(start, inside), stop):
+        out[p * step] = value
+
+
+cdef inline void read_middle(
+    const Cone *cone, int moving, int near, int far, int64_t s,
+    int64_t start, int64_t stop, double *out, int64_t step,
+) noexcept nogil:
+    """out[p * step] for start ≤ p < stop: `moving` between two points s apart, at p ≤ s/2 from `near`."""
+    cdef Buffer packed = half_cone(cone, cone.triplets, near, moving, far)
+    cdef int64_t inside = max(start, s - cone.N)
+    cdef int64_t p, index = triangle(s - inside) + inside
+    for p in range(start, min(stop, inside)):
+        out[p * step] = beyond(cone, near, moving, p, far)
+    for p in range(inside, stop):
+        out[p * step] = item(packed, index)
+        index -= s - p - 1
+
+
+cdef inline void read_line(
+    const Cone *cone, int moving, int first, int second, int64_t s,
+    int64_t start, int64_t stop, double *out, int64_t step,
+) noexcept nogil:
+    """out[x * step] = F³(`moving` at x, `first` at 0, `second` at s ≥ 0) for start ≤ x < stop."""
+    cdef int64_t half = s // 2
+    if start < 0:
+        read_end(cone, moving, first, second, s, max(1, 1 - stop), 1 - start, out, -step)
+    if start <= half and stop > 0:
+        read_middle(cone, moving, first, second, s, max(start, 0), min(stop, half + 1), out, step)
+    if start <= s and stop > half + 1:
+        read_middle(
+            cone, moving, second, first, s, max(0, s + 1 - stop), min(s - half, s + 1 - start),
+            out + s * step, -step,
+        )
+    if stop > s + 1:
+        read_end(cone, moving, second, first, s, max(1, start - s), stop - s, out + s * step, step)

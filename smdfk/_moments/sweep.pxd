@@ -1,0 +1,76 @@
+from libc.stdint cimport int64_t
+
+from smdfk._native.buffers cimport Buffer
+from smdfk._native.filters cimport Taps
+from smdfk._native.lanes cimport LANES, Kernels
+
+
+cdef enum:
+    MAX_GROUPS = 4
+
+
+# One kind of event for one species.
+cdef struct Channel:
+    int species
+    bint loses, breeds
+    int first_product, last_product
+    double rate          # the own rate if it is one number and no neighbour adds to it, else 0
+    Buffer own           # the own rate at each row
+    Buffer direct        # [species][offset]: what a held point adds to the rate
+    Buffer offspring     # [offset]: the dispersal kernel
+    Buffer parents       # the pair equation's birth events; the geometry knows the layout
+    const Taps *spread   # NULL for death
+
+
+# A sum over pairs of rows, with species `lower` in the lower row and `upper` in the other.
+cdef struct Product:
+    int ways, source, lower, upper
+    Buffer weights       # [k], with k = 0 halved since it is met both ways
+    int64_t taps         # how many of the current k it has, padded to TILE; 0 for none
+    Buffer near, far     # see Pairs in lanes.h
+
+
+# LANES lines. They hold one point in common, and the others at `held`, `held` + 1, ...
+cdef struct Group:
+    int64_t held, start, stop  # rows; results are wanted from `start` to `stop`
+    double inverse[LANES]      # 1 / F² of the held pair
+
+
+cdef struct Panel:
+    int64_t held               # the row of the common point
+    int64_t near_start         # where its entries begin in each near table, in tiles
+    int groups
+    Group group[MAX_GROUPS]
+    Buffer lines, results      # [species][group][row][lane]
+    Buffer sums                # [group][row][lane]
+    Buffer scratch
+
+
+cdef class Sweep:
+    cdef const Kernels *kernels
+    cdef Channel *channels
+    cdef Product *products
+    cdef Panel *panels
+    cdef list arrays
+    cdef readonly int threads
+    cdef int species, channel_count, product_count, groups
+    cdef int64_t rows, halo, widest, chunk, far_stride, far_step, far_start, far_limit
+    # What the current pass does.
+    cdef int first, second
+    cdef int64_t k0
+    cdef bint fourier
+
+    cdef Buffer keep(self, array) except *
+    cdef Buffer allocate(self, int64_t size) except *
+    cdef void allocate_tables(self, int64_t tiles, int64_t far_stride, int64_t budget) except *
+    cdef void run(self, int64_t panel_count, Buffer out, bint fourier) except *
+    cdef void fill_tables(self) noexcept nogil
+    cdef void load(self, Panel *panel, int64_t index) noexcept nogil
+    cdef void parents(
+        self, const Channel *channel, const Panel *panel, const Group *group, bint common, double *events
+    ) noexcept nogil
+    cdef void store(self, const Panel *panel, int phase, Buffer out) noexcept nogil
+    cdef void compute(self, Panel *panel) noexcept nogil
+    cdef void add_neighbours(self, Panel *panel, const Product *product, int64_t margin) noexcept nogil
+    cdef void add_events(self, Panel *panel, const Channel *channel, int g) noexcept nogil
+    cdef void add_offspring(self, Panel *panel, const Channel *channel, int g) noexcept nogil

@@ -1,0 +1,18 @@
+"""The layout and equations that suit a model."""
+
+from smdfk._model.model import Model
+from smdfk._moments.closures import Closure
+from smdfk._moments.equations import Equations
+from smdfk._moments.grid import Grid
+from smdfk._moments.homogeneous import HomogeneousEquations
+from smdfk._moments.layout import Homogeneous, Layout
+
+
+def make_layout(model: Model, closure: Closure, grid: Grid) -> Layout:
+    """This allocates nothing, so it can be asked about grids that would not fit."""
+    return Homogeneous(model, closure, grid)
+
+
+def make_equations(layout: Layout, threads: int) -> Equations:
+    assert isinstance(layout, Homogeneous)
+    return HomogeneousEquations(layout, threads)

@@ -1,0 +1,41 @@
+# Plain buffers for nogil code. Every pointer comes from `span`, which a checked build verifies.
+
+from libc.stdint cimport int64_t
+
+
+cdef extern from "Python.h":
+    const bint SMDFK_CHECKED
+    void Py_FatalError(const char *message) noexcept nogil
+
+
+cdef struct Buffer:
+    double *data
+    int64_t size
+
+
+cdef inline Buffer view(const double[::1] array) noexcept:
+    """The array's memory. The caller keeps the array alive."""
+    if array.shape[0] == 0:
+        return Buffer(NULL, 0)
+    return Buffer(<double *>&array[0], array.shape[0])
+
+
+cdef inline void check(bint condition) noexcept nogil:
+    if SMDFK_CHECKED and not condition:
+        Py_FatalError(b"smdfk: index out of bounds")
+
+
+cdef inline double *span(Buffer buffer, int64_t start, int64_t count) noexcept nogil:
+    check(count <= 0 or (start >= 0 and start + count <= buffer.size))
+    return buffer.data + start
+
+
+cdef inline double item(Buffer buffer, int64_t index) noexcept nogil:
+    return span(buffer, index, 1)[0]
+
+
+cdef inline Buffer part(Buffer buffer, int64_t index, int64_t size) noexcept nogil:
+    """Block number `index`, in a buffer made of blocks of `size`."""
+    cdef Buffer block
+    block.data, block.size = span(buffer, index * size, size), size
+    return block

@@ -1,0 +1,71 @@
+/* Builds the vector kernels once for each instruction set, to be chosen at run time. */
+#ifndef SMDFK_LANES_H
+#define SMDFK_LANES_H
+
+#include <stdint.h>
+#include <string.h>
+
+#define LANES 8 /* lines side by side in a row, which fills one cache line */
+#define TILE 4  /* rows that `neighbours` takes at a time */
+#define SLACK 8 /* rows past the end that a kernel may touch */
+
+enum { FORWARD = 1, BACKWARD = 2, BOTH_WAYS = 3 };
+
+/* Pairs of rows (v, v + k) for `neighbours`. The pair's weight in lane l is
+   near[v / TILE][k][v % TILE] * far[k][min(start + step * v, limit) + l]. */
+typedef struct {
+    const double *near, *far;
+    int64_t near_stride, far_stride, start, step, limit;
+    int64_t first, taps, tiles; /* k runs over `taps` >= TILE values from `first` */
+} Pairs;
+
+typedef struct {
+    void (*convolve)(double *, const double *, const double *, int64_t, int64_t);
+    void (*neighbours)(int, double *, const double *, const Pairs *);
+    void (*events)(double *, double *, const double *, const double *, const double *, const double *,
+                   const double *, int64_t);
+    void (*butterflies)(int, double *, int64_t, int64_t, const double *);
+    void (*spectrum)(double *, int64_t, int64_t, const double *);
+    void (*accumulate)(double *, double, const double *, int64_t);
+} Kernels;
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#define VECTOR(name, width) typedef double name __attribute__((vector_size(8 * width), aligned(8), may_alias))
+#define WIDTH 2
+#else
+#define INLINE static __forceinline
+#define UNROLL
+#define VECTOR(name, width) typedef double name
+#define WIDTH 1
+#endif
+
+#define NAMED(name) name##_portable
+#define TARGET
+#include "lanes_kernels.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define WIDTH 4
+#define NAMED(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#include "lanes_kernels.h"
+
+#define WIDTH 8
+#define NAMED(name) name##_avx512
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#include "lanes_kernels.h"
+#endif
+
+/* The kernels of that name, or NULL if this processor cannot run them. */
+static inline const Kernels *find_kernels(const char *name)
+{
+#if defined(__GNUC__) && defined(__x86_64__)
+    int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (!strcmp(name, "avx512") && avx2 && __builtin_cpu_supports("avx512f")) return &kernels_avx512;
+    if (!strcmp(name, "avx2") && avx2) return &kernels_avx2;
+#endif
+    return strcmp(name, "portable") ? NULL : &kernels_portable;
+}
+
+#endif

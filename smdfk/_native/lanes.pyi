@@ -1,0 +1,4 @@
+COMPILE_FLAGS: tuple[str, ...]
+OPENMP: bool
+CHECKED: bool
+VARIANTS: tuple[str, ...]

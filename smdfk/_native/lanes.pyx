@@ -1,0 +1,29 @@
+"""The vector kernels, and facts about how they were built."""
+
+cdef extern from "lanes.h":
+    """
+    #define SMDFK_QUOTE(...) #__VA_ARGS__
+    #define SMDFK_TEXT(...) SMDFK_QUOTE(__VA_ARGS__)
+    #ifdef _OPENMP
+    #define SMDFK_OPENMP 1
+    #else
+    #define SMDFK_OPENMP 0
+    #endif
+    """
+    const char *FLAGS "SMDFK_TEXT(SMDFK_FLAGS)"
+    const bint SMDFK_OPENMP
+    const bint SMDFK_CHECKED
+    const Kernels *find_kernels(const char *name)
+
+COMPILE_FLAGS = tuple(FLAGS.decode().split(","))
+OPENMP = SMDFK_OPENMP
+CHECKED = SMDFK_CHECKED
+# Those that this processor can run, fastest first.
+VARIANTS = tuple([name.decode() for name in (b"avx512", b"avx2", b"portable") if find_kernels(name)])
+
+
+cdef const Kernels *kernels_named(str variant) except NULL:
+    cdef const Kernels *found = find_kernels(variant.encode())
+    if found == NULL:
+        raise ValueError(f"this processor cannot run the {variant} kernels")
+    return found

@@ -1,0 +1,138 @@
+"""The right-hand side against its oracles."""
+
+import numpy as np
+import pytest
+
+from smdfk import Exponential, Gaussian, Grid, Interaction, Model, Tabulated, TopHat
+from smdfk._moments import tuning
+from smdfk._moments.closures import checked_closure
+from smdfk._moments.systems import make_equations, make_layout
+
+from oracles import paper, worlds
+from oracles.hierarchy import Hierarchy
+from samples import logistic, random_model
+
+pytestmark = pytest.mark.oracle
+
+
+def equations(model, grid, closure="fk", threads=1):
+    return make_equations(make_layout(model, checked_closure(closure), grid), threads)
+
+
+def rate(system, state):
+    out = np.zeros_like(state)
+    system.add_rate(state, out)
+    return out
+
+
+def random_state(layout, seed):
+    """Not symmetric in its repeated entries if there are several species."""
+    return layout.start() * np.random.default_rng(seed).uniform(0.6, 1.6, layout.size)
+
+
+def assert_close(actual, expected):
+    assert np.max(np.abs(actual - expected)) <= 1e-12 * np.max(np.abs(expected))
+
+
+def assert_matches_paper(model, grid):
+    system = equations(model, grid)
+    state = random_state(system.layout, grid.N)
+
+    def unpacked(vector):
+        n, pair, cone = (moment.ravel() for moment in system.layout.split(vector))
+        return n[0], np.concatenate([pair[:0:-1], pair]), paper.square_from_cone(cone, grid.N)
+
+    expected = paper.rates(model, grid, *unpacked(state))
+    for ours, theirs in zip(unpacked(rate(system, state)), expected, strict=True):
+        assert_close(ours, theirs)
+
+
+def assert_matches_hierarchy(model, grid, closure, world, samples=100):
+    system = equations(model, grid, closure)
+    configurations = world.configurations(system.layout.closure.order)
+    state = np.array([world.stored(X) for X in configurations])
+    assert len(state) == system.layout.size
+    ours, oracle = rate(system, state), Hierarchy(model, closure, world)
+    rng = np.random.default_rng(0)
+    for start, stop in zip(system.layout.offsets, system.layout.offsets[1:], strict=False):
+        chosen = start + rng.permutation(stop - start)[:samples]
+        assert_close(ours[chosen], np.array([oracle.rate(configurations[i]) for i in chosen]))
+
+
+KERNEL_PAIRS = {
+    "narrow": (Gaussian(0.05), Gaussian(0.08)),
+    "reaching L": (Gaussian(1 / 6), TopHat(1.0)),
+    "past L": (Exponential(0.2), Gaussian(0.5)),
+    "within a cell": (TopHat(0.01), TopHat(0.02)),
+    "table": (Tabulated([0, 0.2, 0.5], [0, 1, 0.3]), TopHat(0.33)),
+}
+
+
+@pytest.mark.parametrize("kernels", KERNEL_PAIRS)
+@pytest.mark.parametrize("quadrature", ["trapezoid", "simpson"])
+@pytest.mark.parametrize("boundary", ["ksa", "mf"])
+@pytest.mark.parametrize("N", [2, 11, 16])
+def test_equals_the_papers_equations(N, boundary, quadrature, kernels):
+    model = logistic(*KERNEL_PAIRS[kernels], competition=0.1)
+    assert_matches_paper(model, Grid(1, N, quadrature=quadrature, boundary=boundary))
+
+
+@pytest.mark.parametrize("kernels", ["narrow", "past L"])
+def test_every_variant_equals_the_papers_equations(variant, kernels):
+    """Large enough for several panels, windows of taps and Fourier transforms."""
+    assert_matches_paper(logistic(*KERNEL_PAIRS[kernels], competition=0.1), Grid(1, 53))
+
+
+@pytest.mark.parametrize("closure", ["fk", "ksa", (1, 1, 1), (4, 1, 1), (0.5, 2, 3), "mf"], ids=str)
+@pytest.mark.parametrize("seed", range(6))
+def test_equals_the_hierarchy(seed, closure):
+    model = random_model(seed, 1 + seed % 3, reach=1.1, share=1.0 if seed < 3 else 0.6)
+    grid = Grid(1, 9 - seed % 3 * 2 + seed % 2, boundary=["ksa", "mf"][seed // 2 % 2])
+    assert_matches_hierarchy(model, grid, closure, worlds.Homogeneous(model, grid, seed))
+
+
+def test_every_variant_equals_the_hierarchy(variant):
+    model, grid = random_model(7, 2, reach=0.5), Grid(1, 19, quadrature="simpson")
+    assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 7), samples=30)
+
+
+def test_repeated_interactions_add_up():
+    twice = [Interaction(event="death", strength=0.1, kernel=kernel) for kernel in (TopHat(0.2), Gaussian(0.1))]
+    model, grid = Model(logistic().species, twice), Grid(1, 10)
+    assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0))
+
+
+@pytest.mark.parametrize("species", [1, 2])
+def test_tables_in_chunks_give_the_same_rate(monkeypatch, species):
+    model, grid = random_model(3, species), Grid(1, 37)
+    state = random_state(equations(model, grid).layout, 0)
+    whole = rate(equations(model, grid), state)
+    for budget in (1, 9000 * species**2):
+        monkeypatch.setattr(tuning, "table_budget", lambda layout, budget=budget: budget)
+        assert_close(rate(equations(model, grid), state), whole)
+
+
+def test_long_lines_equal_the_hierarchy():
+    """Longer than every block that the sweep works in."""
+    model, grid = random_model(11, 1, reach=0.03), Grid(1, 290)
+    assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0), samples=30)
+
+
+@pytest.mark.parametrize(("species", "N"), [(1, 301), (2, 70)])
+def test_threads_change_no_bit(eager_threads, species, N):
+    model, grid = random_model(5, species, reach=0.4), Grid(1, N)
+    state = random_state(equations(model, grid).layout, 1)
+    rates = [rate(equations(model, grid, threads=threads), state) for threads in (1, 2, 3, 4)]
+    for other in rates[1:]:
+        np.testing.assert_array_equal(other, rates[0])
+
+
+def test_adds_to_its_output_and_forgets_a_bad_state():
+    system = equations(random_model(2, 2), Grid(1, 30))
+    state = random_state(system.layout, 0)
+    first = rate(system, state)
+    with np.errstate(all="ignore"):
+        rate(system, state * np.nan)
+    out = first.copy()
+    system.add_rate(state, out)
+    assert_close(out, 2 * first)

@@ -1,0 +1,84 @@
+"""The one equation of the whole hierarchy, by brute force over configurations.
+
+A configuration is a tuple of points, and a point is (species, position) with the position a tuple of grid
+steps. A `World` says what the stored moments are and what the kernels are; the rest follows docs/model.md.
+"""
+
+import itertools
+import math
+from functools import cache
+
+SPREADS = {"birth": "dispersal", "movement": "jump"}
+
+
+def minus(x, y):
+    return tuple(a - b for a, b in zip(x, y, strict=True))
+
+
+class Hierarchy:
+    """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, shift(x, offset)
+    -> position or None, offsets(x, y) -> the offsets that lead from y to x, and own_rate(point, event)."""
+
+    def __init__(self, model, closure, world):
+        self.model, self.closure, self.world = model, closure, world
+        self.order = {"mf": 1, "fk": 3}.get(closure, 2)
+        self.moment = cache(self.moment)
+        self.events = cache(self.events)
+
+    def moment(self, X):
+        """F(X). Where a closure supplies it, X[0] is the focal point and X[-1] the neighbour."""
+        if len(X) <= self.order:
+            return self.world.stored(tuple(sorted(X)))
+
+        def product(size):
+            return math.prod(self.moment(part) for part in itertools.combinations(X, size))
+
+        if self.closure == "mf":
+            return product(1)
+        if self.closure == "fk":
+            return product(3) * product(1) / product(2)
+        if self.closure == "ksa":
+            return product(2) / product(1)
+        alpha, beta, gamma = self.closure
+        x, y, z = X
+        F = lambda *points: self.moment(points)  # noqa: E731
+        return (
+            alpha * F(x, y) * F(x, z) / F(x)
+            + beta * F(x, y) * F(y, z) / F(y)
+            + gamma * F(x, z) * F(y, z) / F(z)
+            - beta * product(1)
+        ) / (alpha + gamma)
+
+    def between(self, table, x, y):
+        return sum(table.get(offset, (0.0,))[0] for offset in self.world.offsets(x, y))
+
+    def events(self, event, focal, others):
+        """E_P(i; X): the density of events that happen to `focal` in the company of `others`."""
+        names, (a, x) = self.model.names, focal
+        rate, integral = self.world.own_rate(focal, event), 0.0
+        for item in self.model.interactions:
+            if item.event == event and item.target == names[a]:
+                table, source = self.world.table(item.kernel, False), names.index(item.source)
+                rate += sum(item.strength * self.between(table, x, y) for b, y in others if b == source)
+                for offset, (_, weight) in table.items():
+                    if (u := self.world.shift(x, offset)) is not None:
+                        integral += item.strength * weight * self.moment((focal, *others, (source, u)))
+        return rate * self.moment((focal, *others)) + integral
+
+    def rate(self, X):
+        """dF(X)/dt."""
+        total = 0.0
+        for i, (a, x) in enumerate(X):
+            others = X[:i] + X[i + 1 :]
+            total -= self.events("death", (a, x), others) + self.events("movement", (a, x), others)
+            for event, field in SPREADS.items():
+                if (kernel := getattr(self.model.species[a], field)) is None:
+                    continue
+                table = self.world.table(kernel, True)
+                for offset, (_, weight) in table.items():
+                    if (u := self.world.shift(x, offset)) is not None:
+                        total += weight * self.events(event, (a, u), others)
+                for j, (b, y) in enumerate(others):
+                    if event == "birth" and b == a and (landing := self.between(table, x, y)):
+                        total += landing * self.events(event, (b, y), others[:j] + others[j + 1 :])
+        return total

@@ -1,0 +1,66 @@
+"""Models for tests."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from smdfk import Exponential, Gaussian, Interaction, Model, Species, Tabulated, TopHat
+
+DATA = Path(__file__).parent / "data"
+
+
+def reference(name):
+    return json.loads((DATA / "reference" / f"{name}.json").read_text())
+
+
+def reference_model(name):
+    return Model.from_toml(DATA / "reference" / f"{name}.toml")
+
+
+def logistic(competition_kernel=None, dispersal=None, **changes):
+    values = {"density": 6.0, "birth": 0.6, "death": 0.1, "competition": 0.01} | changes
+    return Model.logistic(
+        competition_kernel=competition_kernel or Gaussian(0.12), dispersal=dispersal or Gaussian(0.12), **values
+    )
+
+
+def random_kernel(rng, reach):
+    """Any kind, reaching from 0.4 to 1 times `reach`."""
+    reach *= rng.uniform(0.4, 1.0)
+    return [
+        Gaussian(reach / 6),
+        Gaussian(reach / 2, Q=2),
+        Exponential(reach / 3, Q=3),
+        TopHat(reach),
+        Tabulated([0, reach / 2, reach], rng.uniform(0.2, 1, 3)),
+    ][rng.integers(5)]
+
+
+def random_model(seed, species, *, reach=1.0, share=1.0, kernel=random_kernel, **space):
+    """Every kind of term, each present with probability `share`."""
+    rng = np.random.default_rng(seed)
+    names = "ABC"[:species]
+
+    def rate(high):
+        return rng.uniform(0.3, 1) * high * (rng.random() < share)
+
+    members = [
+        Species(
+            name,
+            rng.uniform(4, 8),
+            birth=rate(1.0),
+            death=rate(0.3),
+            movement=rate(0.8),
+            dispersal=kernel(rng, reach),
+            jump=kernel(rng, reach),
+        )
+        for name in names
+    ]
+    interactions = [
+        Interaction(event=event, target=target, source=source, strength=rate(high), kernel=kernel(rng, reach))
+        for event, high in (("death", 0.06), ("birth", 0.012), ("movement", 0.04))
+        for target in names
+        for source in names
+    ]
+    return Model(members, interactions, **space)
