@@ -1,4 +1,65 @@
-from smdfk._errors import *
-from smdfk._model.kernels import *
-from smdfk._model.model import *
-from smdfk._moments.grid import Grid
+"""Spatial moment dynamics with the Fisher-Kopeliovich closure.
+
+These are all the public names. Each is imported on first use, which keeps the command line quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from smdfk._version import __version__
+
+if TYPE_CHECKING:
+    from smdfk._errors import AccuracyWarning, ModelError, SmdfkError, SolverError
+    from smdfk._model.kernels import Exponential, Gaussian, Kernel, Tabulated, TopHat
+    from smdfk._model.model import Model
+    from smdfk._model.species import Interaction, Species
+    from smdfk._moments.grid import Grid
+    from smdfk._results.result import Result
+    from smdfk._results.stored import load
+    from smdfk._studies.solve import resume, solve
+
+_HOMES = {
+    "_errors": ("AccuracyWarning", "ModelError", "SmdfkError", "SolverError"),
+    "_model.kernels": ("Exponential", "Gaussian", "Kernel", "Tabulated", "TopHat"),
+    "_model.model": ("Model",),
+    "_model.species": ("Interaction", "Species"),
+    "_moments.grid": ("Grid",),
+    "_results.result": ("Result",),
+    "_results.stored": ("load",),
+    "_studies.solve": ("resume", "solve"),
+}
+
+__all__ = [
+    "AccuracyWarning",
+    "Exponential",
+    "Gaussian",
+    "Grid",
+    "Interaction",
+    "Kernel",
+    "Model",
+    "ModelError",
+    "Result",
+    "SmdfkError",
+    "SolverError",
+    "Species",
+    "Tabulated",
+    "TopHat",
+    "__version__",
+    "load",
+    "resume",
+    "solve",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"smdfk.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'smdfk' has no attribute {name!r}")

@@ -75,7 +75,9 @@ def _cgroup_limits() -> list[int]:
 def require_memory(needed: float, what: str, remedy: str) -> None:
     available = memory()
     if needed > available:
-        raise ModelError(f"{what} needs {bytes_text(needed)} of memory, and {bytes_text(available)} is free: {remedy}")
+        raise ModelError(
+            f"{what} needs {bytes_text(needed)} of memory, and {bytes_text(available)} is free: {remedy}"
+        )
 
 
 def bytes_text(count: float) -> str:

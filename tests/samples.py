@@ -21,7 +21,9 @@ def reference_model(name):
 def logistic(competition_kernel=None, dispersal=None, **changes):
     values = {"density": 6.0, "birth": 0.6, "death": 0.1, "competition": 0.01} | changes
     return Model.logistic(
-        competition_kernel=competition_kernel or Gaussian(0.12), dispersal=dispersal or Gaussian(0.12), **values
+        competition_kernel=competition_kernel or Gaussian(0.12),
+        dispersal=dispersal or Gaussian(0.12),
+        **values,
     )
 
 

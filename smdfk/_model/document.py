@@ -20,7 +20,7 @@ Table = dict[str, Any]
 FORMAT_VERSION = 1
 PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells")
 
-_TOP_LEVEL = ("dim", "species", "interactions", "solve", "format_version")
+_TOP_LEVEL = ("dim", "species", "interactions", "solve", "simulate", "plan", "format_version")
 # Keys whose values stay text even when they look like numbers.
 _TEXT_KEYS = {"name", "target", "source", "file", "out"}
 
@@ -123,7 +123,9 @@ def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: 
         if values:
             raise ModelError(f"give either 'file' or {next(iter(values))!r}, not both")
         with located(file):
-            return kinds[name](*read_columns(folder / file))
+            return build(
+                kinds[name], dict(zip(field_names(kinds[name]), read_columns(folder / file), strict=True))
+            )
     return build(kinds[name], values)
 
 

@@ -18,6 +18,7 @@ from smdfk._model import document
 from smdfk._model.text import read_columns
 
 MAX_TABLE_ROWS = 100_000
+_GAUSS_RULE = np.polynomial.legendre.leggauss(12)
 _SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
 
 
@@ -60,7 +61,7 @@ class Kernel(ABC):
         return np.linspace(0.0, self.reach, math.ceil(self.reach / self._scale) + 1)
 
     def _moment(self, power: int) -> float:
-        nodes, weights = np.polynomial.legendre.leggauss(12)
+        nodes, weights = _GAUSS_RULE
         knots = self._knots()
         half = np.diff(knots)[:, None] / 2
         r = knots[:-1, None] + half * (1 + nodes)
@@ -69,9 +70,14 @@ class Kernel(ABC):
     def _mass(self, dim: int) -> float:
         return _SPHERE_AREA[dim] * self._moment(dim - 1)
 
-    def _spread(self, dim: int) -> float:
-        """The standard deviation along one axis."""
-        return math.sqrt(self._moment(dim + 1) / self._moment(dim - 1) / dim)
+    def _peak(self, dim: int) -> float:
+        return float(np.max(self._profile(self._knots()))) / self._mass(dim)
+
+    def _extent(self, level: float) -> float:
+        """The distance beyond which the kernel is below `level` times its peak."""
+        r = np.union1d(self._knots(), np.linspace(0, self.reach, 512))
+        profile = self._profile(r)
+        return float(r[min(np.flatnonzero(profile >= level * profile.max())[-1] + 1, len(r) - 1)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -183,16 +189,22 @@ class Tabulated(Kernel):
 
 def checked_columns(name: str, points: object, values: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The two columns of a table: rising points, and values that are not negative."""
-    xs = [_checks.real(f"{name}[{i}]", x) for i, x in enumerate(_checks.sequence(name, points, MAX_TABLE_ROWS))]
+    xs = [
+        _checks.real(f"{name}[{i}]", x) for i, x in enumerate(_checks.sequence(name, points, MAX_TABLE_ROWS))
+    ]
     ys = [
         _checks.non_negative(f"values[{i}]", y)
         for i, y in enumerate(_checks.sequence("values", values, MAX_TABLE_ROWS))
     ]
     if len(xs) != len(ys) or len(xs) < 2:
-        raise ModelError(f"{name} has {len(xs)} entries and values has {len(ys)}: give two or more of each, paired")
+        raise ModelError(
+            f"{name} has {len(xs)} entries and values has {len(ys)}: give two or more of each, paired"
+        )
     for i in range(1, len(xs)):
         if not xs[i] > xs[i - 1]:
-            raise _checks.refuse(f"{name}[{i}]", xs[i], f"it follows {xs[i - 1]:g}; sort the rows and drop repeats")
+            raise _checks.refuse(
+                f"{name}[{i}]", xs[i], f"it follows {xs[i - 1]:g}; sort the rows and drop repeats"
+            )
     return tuple(xs), tuple(ys)
 
 
@@ -214,5 +226,7 @@ KERNELS: dict[str, type[Kernel]] = {
 
 def checked_kernel(field: str, value: object) -> Kernel:
     if not isinstance(value, Kernel) or type(value) not in KERNELS.values():
-        raise _checks.refuse(field, value, "give a Gaussian, TopHat, Exponential or Tabulated, as in Gaussian(0.1)")
+        raise _checks.refuse(
+            field, value, "give a Gaussian, TopHat, Exponential or Tabulated, as in Gaussian(0.1)"
+        )
     return value

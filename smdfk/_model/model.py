@@ -85,7 +85,9 @@ class Model:
             strength=_checks.non_negative("competition", competition),
             kernel=checked_kernel("competition_kernel", competition_kernel),
         )
-        return cls([Species(name, density, birth=birth, death=death, dispersal=dispersal)], [crowding], dim=dim)
+        return cls(
+            [Species(name, density, birth=birth, death=death, dispersal=dispersal)], [crowding], dim=dim
+        )
 
     @classmethod
     def preset(cls, name: str) -> Self:
@@ -95,9 +97,16 @@ class Model:
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Read a model file."""
-        content = document.read_document(path)
+        return cls._from_document(document.read_document(path), Path(path))
+
+    @classmethod
+    def _from_document(cls, content: document.Table, path: Path) -> Self:
         with document.located(path):
-            return cls(**tables.model_arguments(content, Path(path).parent))
+            return cls(**tables.model_arguments(content, path.parent))
+
+    @classmethod
+    def _from_text(cls, text: str) -> Self:
+        return cls._from_document(document.parse_document(text), Path("the stored model"))
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The text of a model file that holds this model. It is also written to `path`, if given."""

@@ -51,3 +51,30 @@ def kernels(model: Model) -> list[Kernel]:
         found += [influence.kernel for influence in process.influences]
         found += [process.spread] if process.spread else []
     return list(dict.fromkeys(found))
+
+
+def is_smooth(model: Model) -> bool:
+    """Whether the moments have no jump or kink, so that the trapezoid rule converges very fast."""
+    return all(kernel._smooth for kernel in kernels(model))
+
+
+@dataclass(frozen=True)
+class PeakRates:
+    """Rates of one individual at the starting densities, each for the species in which it is largest."""
+
+    birth: float
+    single: float  # of any one kind of event
+    total: float  # of all kinds, with births and moves counted twice for the crowding or loss that they bring
+    contact: float  # what one neighbour at the worst distance adds
+
+
+def peak_rates(model: Model) -> PeakRates:
+    count = len(model.species)
+    birth, single, total, contact = 0.0, 0.0, [0.0] * count, [0.0] * count
+    for process in processes(model):
+        influences = process.influences
+        rate = process.rate + sum(item.strength * model.species[item.source].density for item in influences)
+        birth, single = max(birth, rate * (process.event == "birth")), max(single, rate)
+        total[process.species] += 2 * rate if process.event != "death" else rate
+        contact[process.species] += sum(item.strength * item.kernel._peak(model.dim) for item in influences)
+    return PeakRates(birth, single, max(total), max(contact))

@@ -11,6 +11,7 @@ from smdfk._model.kernels import KERNELS, Kernel
 from smdfk._model.species import SPREAD_FIELDS, Interaction, Species
 
 T = TypeVar("T")
+_TAGS = {kind: {"kernel": name} for name, kind in KERNELS.items()}
 
 
 def model_arguments(content: Table, folder: Path) -> Table:
@@ -50,7 +51,7 @@ def _interaction(table: object, folder: Path) -> Interaction:
 
 def to_table(item: Any) -> Table:
     """The table that would be read back as this species, interaction or kernel."""
-    table: Table = {"kernel": name for name, kind in KERNELS.items() if type(item) is kind}
+    table: Table = dict(_TAGS.get(type(item), {}))
     for key, value in document.changed_fields(item).items():
         if key == "kernel":
             table |= to_table(value)

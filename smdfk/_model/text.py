@@ -29,7 +29,9 @@ def read_text(path: str | os.PathLike[str]) -> str:
         reason = getattr(error, "strerror", error)
         raise ModelError(f"cannot read {path}: {reason}. Check the path") from None
     if len(data) > MAX_BYTES:
-        raise ModelError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB: check that it is the right file")
+        raise ModelError(
+            f"{path} is over the limit of {MAX_BYTES // 10**6} MB: check that it is the right file"
+        )
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -97,7 +99,11 @@ def _delimiter(line: str) -> str | None:
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if delimiter
+            else line.split()
+        )
     except csv.Error:
         cells = [line]
     return [cell.strip() for cell in cells if cell.strip()]

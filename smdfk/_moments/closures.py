@@ -10,9 +10,13 @@ from smdfk._model.text import parse_number
 
 ClosureLike = str | tuple[float, float, float]
 
-# A moment below this counts as absent where a closure divides by it. It is far below any density that
-# matters, and high enough that a ratio of rounded-off, underflowing moments stays small.
+# A moment below this counts as absent where a closure divides by it. It is far below any pair
+# density that matters, and high enough that a ratio of underflowing moments stays small.
 VANISHING = 1e-180
+# How many times the natural rates the Kirkwood closure may make the effect of neighbours.
+CROWDING_LIMIT = 6.0
+# FK divides by n² for a pair just past L only while g(L) is at most this.
+EDGE_LIMIT = 10.0
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,9 @@ def checked_closure(value: object) -> Closure:
     else:
         parts = _checks.sequence("closure", value, 100)
     if len(parts) != 3 or None in parts:
-        raise _checks.refuse("closure", value, f"give three weights (α, β, γ), or one of {', '.join(CLOSURES)}")
+        raise _checks.refuse(
+            "closure", value, f"give three weights (α, β, γ), or one of {', '.join(CLOSURES)}"
+        )
     alpha, beta, gamma = (_checks.non_negative("closure weight", part) for part in parts)
     if alpha + gamma == 0:
         raise _checks.refuse("closure", value, "the closure divides by α + γ, so give one of them above zero")
@@ -85,10 +91,10 @@ def checked_closure(value: object) -> Closure:
 def correlation(moment: Floats, *densities: Floats) -> Floats:
     """A moment over the densities of its points: g or G. It is NaN where one of them has vanished."""
     product = np.ones(())
-    for density in densities:
-        product = product * np.where(np.abs(density) > VANISHING, density, 0)
-    defined = np.abs(product) > 1e-290
-    return np.where(defined, moment, np.nan) / np.where(defined, product, 1)
+    with np.errstate(all="ignore"):
+        for density in densities:
+            product = product * density
+        return np.where((np.abs(product) > VANISHING) & np.isfinite(product), moment / product, np.nan)
 
 
 def reciprocal(values: Floats) -> Floats:

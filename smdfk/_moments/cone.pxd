@@ -4,8 +4,10 @@
 # half-cone of those species holds the gaps a ≤ b ≤ N at b(b + 1)/2 + a, and the mirror image gives a > b.
 
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from smdfk._native.buffers cimport Buffer, item, part, span
+from smdfk._native.lanes cimport LANES
 
 
 cdef struct Cone:
@@ -90,3 +92,76 @@ cdef inline void read_line(
         )
     if stop > s + 1:
         read_end(cone, moving, second, first, s, max(1, start - s), stop - s, out + s * step, step)
+
+
+# Where all eight lines of a group, from s on, meet the half-cone in the same way, whole rows can move.
+# p is the distance from the point at 0.
+cdef enum:
+    FARTHER_END  # x = −p
+    NEARER_END   # x = −p
+    MIDDLE       # x = p, nearer to 0 than to s
+    FAR_MIDDLE   # x = p, nearer to s
+
+
+cdef struct Stretch:
+    int64_t start, stop
+
+
+cdef inline Stretch whole_rows(int kind, int64_t s, int64_t N, int64_t start, int64_t stop) noexcept nogil:
+    """The p from `start` to `stop` for which that holds. If there are none, start = stop."""
+    cdef int64_t last = s + LANES - 1, low, high
+    cdef Stretch found
+    if kind == FARTHER_END:
+        low, high = last + 1, N + 1
+    elif kind == NEARER_END:
+        low, high = 1, s + 1 if last <= N else 0
+    elif kind == MIDDLE:
+        low, high = max(last - N, 0), s // 2 + 1
+    else:
+        low, high = last // 2 + 1, min(s, N) + 1
+    found.start = min(max(low, start), stop)
+    found.stop = max(min(high, stop), found.start)
+    return found
+
+
+cdef inline Buffer half_cone_of(
+    const Cone *cone, Buffer triplets, int kind, int moving, int first, int second
+) noexcept nogil:
+    if kind == FARTHER_END:
+        return half_cone(cone, triplets, second, first, moving)
+    if kind == NEARER_END:
+        return half_cone(cone, triplets, moving, first, second)
+    if kind == MIDDLE:
+        return half_cone(cone, triplets, first, moving, second)
+    return half_cone(cone, triplets, second, moving, first)
+
+
+cdef inline void move_rows(
+    int kind, Buffer packed, int64_t s, Stretch stretch, double *rows, bint add
+) noexcept nogil:
+    """Copy from the half-cone to the rows, which are centred on x = 0; or `add` the rows to it."""
+    cdef int64_t p, b, lane, step = LANES if kind >= MIDDLE else -LANES
+    cdef double values[LANES]
+    cdef double *row
+    cdef double *entry
+    for p in range(stretch.start, stretch.stop):
+        row = rows + p * step
+        if kind == FARTHER_END or kind == FAR_MIDDLE:
+            entry = span(packed, triangle(p) + (s if kind == FARTHER_END else s - p), LANES)
+            if add:
+                for lane in range(LANES):
+                    values[lane] = entry[lane] + row[lane]
+                memcpy(entry, values, sizeof(values))
+            else:
+                memcpy(row, entry, sizeof(values))
+        else:
+            b = s if kind == NEARER_END else s - p
+            entry = span(packed, triangle(b) + p, triangle(b + LANES - 1) - triangle(b) + 1)
+            for lane in range(LANES):
+                if add:
+                    entry[0] += row[lane]
+                else:
+                    values[lane] = entry[0]
+                entry += b + lane + 1
+            if not add:
+                memcpy(row, values, sizeof(values))

@@ -2,7 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from smdfk import _checks
+from smdfk._arrays import Floats, Integers
 from smdfk._errors import ModelError
 from smdfk._model import document
 
@@ -49,3 +52,8 @@ def sizes(grid: Grid) -> tuple[float, int]:
     if grid.L is None or grid.N is None:
         raise ModelError(f"{grid} has no spacing yet: give both L and N")
     return grid.L, grid.N
+
+
+def distances(grid: Grid, steps: Integers) -> Floats:
+    """Multiples of h without rounding noise, so that selecting r = 0.012 finds the node."""
+    return np.array([float(f"{distance:.14g}") for distance in steps * grid.h])

@@ -1,103 +1,31 @@
-"""The moment equations of a homogeneous population, for every closure.
-
-The density and pair equations are small, and are written here once. They need the neighbour integral
-Σ_u w(u) F³(0, s, u), which a pair closure gives as a convolution and FK reads from its stored triplets.
-"""
-
-import numpy as np
+"""The moment equations of a homogeneous population: the pair equations, and for FK a triplet sweep."""
 
 from smdfk._arrays import Floats
 from smdfk._moments import stencils, tuning
-from smdfk._moments.closures import reciprocal
-from smdfk._moments.convolution import convolve, is_mild
 from smdfk._moments.equations import Equations
 from smdfk._moments.layout import Homogeneous
-from smdfk._moments.stencils import Channel, Stencil
+from smdfk._moments.pairs import PairEquations
 
 
 class HomogeneousEquations(Equations):
     def __init__(self, layout: Homogeneous, threads: int) -> None:
-        self._channels = stencils.channels(layout.model, layout.grid)
-        self._dim = layout.model.dim
-        self._extent = layout.N + max((channel.halo for channel in self._channels), default=0)
-        self._sweep = tuning.line_sweep(layout, self._channels, threads) if layout.closure.order == 3 else None
-        if self._sweep:
-            self._extent = max(self._extent, self._sweep.inverse_extent)
+        channels = stencils.channels(layout.model, layout.grid)
+        self._sweep = tuning.line_sweep(layout, channels, threads) if layout.closure.order == 3 else None
         super().__init__(layout, self._sweep.threads if self._sweep else 1)
-        self._own_rates = [self._own_rate(channel) for channel in self._channels]
-        self._folded = [
-            {
-                source: stencil.weights * stencils.multiplicity(stencil.reach, self._dim)
-                for source, stencil in channel.neighbours.items()
-            }
-            for channel in self._channels
-        ]
-
-    def _box(self, extent: int) -> tuple[slice, ...]:
-        return (slice(extent + 1),) * self._dim
-
-    def _own_rate(self, channel: Channel) -> Floats:
-        """The rate of an individual whose only neighbour is species b at s, over [b, s]."""
-        shape = (self.layout.species, *(self.layout.N + channel.margin + 1,) * self._dim)
-        rates = np.full(shape, channel.rate)
-        for source, stencil in channel.neighbours.items():
-            rates[source][self._box(stencil.reach)] += stencil.values
-        return rates
+        add_integral = self._sweep.add_integral if self._sweep else None
+        self._pairs = PairEquations(layout, channels, self._natural_rate, add_integral)
+        self._repeats = layout.repeats() if self._sweep and layout.species > 1 else None
 
     def add_rate(self, state: Floats, out: Floats) -> None:
-        moments, rates = self.layout.split(state), self.layout.split(out)
-        density = moments[0]
-        pairs = np.empty((*density.shape * 2, *(self._extent + 1,) * self._dim))
-        pairs.T[:] = density[:, None] * density
-        inner = (slice(None), *self._box(self.layout.N))
-        if len(moments) > 1:
-            pairs[:, *inner] = moments[1]
-            change = np.zeros_like(moments[1])
         if self._sweep:
-            self._sweep.bind(density, moments[1].ravel(), moments[2].ravel())
-        parents: list[Floats | None] = []
-        for channel, own_rate, folded in zip(self._channels, self._own_rates, self._folded, strict=True):
-            a = channel.species
-            single = channel.rate * density[a]
-            for source, weights in folded.items():
-                single += np.vdot(weights, pairs[a, source][self._box(len(weights) - 1)])
-            rates[0][a] += {"birth": single, "death": -single, "movement": 0.0}[channel.event]
-            if len(moments) == 1:
-                continue
-            events = own_rate * pairs[a, :, *self._box(self.layout.N + channel.margin)]
-            for source, stencil in channel.neighbours.items():
-                if self._sweep:
-                    self._sweep.add_integrals(a, source, stencil.weights, events)
-                else:
-                    events += self._closed_integral(density, pairs, a, source, stencil, events.shape[1] - 1)
-            if channel.loses:
-                change[a] -= events[inner]
-            if channel.spread:
-                change[a] += convolve(channel.spread.weights, events, self.layout.N)
-                if channel.breeds:
-                    change[a, a][self._box(channel.margin)] += single * channel.spread.values
-            parents.append(events.ravel() if channel.breeds else None)
-        if len(moments) > 1:
-            rates[1] += change + change.swapaxes(0, 1)
+            self._sweep.bind(state)
+        self._pairs.add_rate(state, out)
+        self.limited = self._pairs.limited
         if self._sweep:
-            inverse = reciprocal(pairs)
-            both_sides = np.concatenate((inverse[..., :0:-1], inverse), axis=-1)
-            self._sweep.add_rate(both_sides.ravel(), parents, rates[2].ravel(), is_mild(moments[1], self._dim))
-
-    def _closed_integral(
-        self, density: Floats, pairs: Floats, a: int, d: int, stencil: Stencil, extent: int
-    ) -> Floats:
-        """Σ_u w(u) F³(a at 0, b at s, d at u) over [b, s], by a pair closure."""
-        each = (slice(None), *(None,) * self._dim)
-        inverse = reciprocal(density)
-        # Dividing by one density at a time keeps everything in range as a population dies out.
-        focal_other = pairs[a, :, *self._box(extent)]
-        focal_neighbour = pairs[a, d][self._box(stencil.reach)] * inverse[a]
-        other_neighbour = pairs[:, d] * inverse[each] * inverse[d]
-        multiplicity = stencils.multiplicity(stencil.reach, self._dim)
-        total = np.zeros_like(focal_other)
-        for factor, first, second, third in self.layout.closure.terms:
-            weights = factor * stencil.weights * (focal_neighbour if second else density[d])
-            integral = convolve(weights, other_neighbour, extent) if third else np.vdot(weights, multiplicity)
-            total += integral * (focal_other if first else density[a] * density[each])
-        return total
+            triplets = out[self.layout.offsets[2] :]
+            self._sweep.add_rate(self._pairs.events, triplets, self._pairs.mild)
+            if self._repeats:
+                # Nothing would damp a rounding difference between two names of one triplet, and in time
+                # it would outweigh a species that is dying out.
+                copies, originals = self._repeats
+                triplets[copies] = triplets[originals]

@@ -9,7 +9,11 @@ import numpy as np
 from smdfk._arrays import Floats, Integers
 from smdfk._model.model import Model
 from smdfk._moments.closures import Closure, correlation
-from smdfk._moments.grid import Grid, sizes
+from smdfk._moments.grid import Grid, distances, sizes
+
+
+# A species whose density falls below this is extinct. The cube of it is still far from underflow.
+EXTINCT = 1e-80
 
 
 class Layout(ABC):
@@ -24,13 +28,21 @@ class Layout(ABC):
     def spatial_shape(self, order: int) -> tuple[int, ...]:
         """The shape of one tuple of species, in the moment of that order."""
 
+    @abstractmethod
+    def spatial_axes(self, order: int) -> tuple[str, ...]:
+        """The names of those axes in a snapshot."""
+
     @cached_property
     def shapes(self) -> list[tuple[int, ...]]:
-        return [(self.species,) * order + self.spatial_shape(order) for order in range(1, self.closure.order + 1)]
+        return [
+            (self.species,) * order + self.spatial_shape(order) for order in range(1, self.closure.order + 1)
+        ]
 
     @cached_property
     def offsets(self) -> list[int]:
-        return [sum(math.prod(shape) for shape in self.shapes[:index]) for index in range(len(self.shapes) + 1)]
+        return [
+            sum(math.prod(shape) for shape in self.shapes[:index]) for index in range(len(self.shapes) + 1)
+        ]
 
     @property
     def size(self) -> int:
@@ -58,6 +70,21 @@ class Layout(ABC):
             products.append(np.multiply.outer(products[-1], density).ravel())
         return np.concatenate(products)
 
+    def extinguish(self, state: Floats) -> bool:
+        """Set every moment of a species that has just died out to zero, and say if there was one."""
+        moments = self.split(state)
+        peak = np.abs(moments[0]).reshape(self.species, -1).max(axis=1)
+        gone = np.flatnonzero((peak > 0) & (peak < EXTINCT))
+        for species in gone:
+            for index, moment in enumerate(moments):
+                for axis in range(index + 1):
+                    np.moveaxis(moment, axis, 0)[species] = 0
+        return len(gone) > 0
+
+    def error_floors(self, state: Floats) -> Floats:
+        """For each tuple of species, the size below which a moment's error counts as absolute."""
+        return 0.1 * self.typical(state)
+
     @abstractmethod
     def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
         """Make `state` that of individuals placed at random."""
@@ -80,6 +107,10 @@ class Layout(ABC):
     def coordinates(self) -> dict[str, Floats]:
         """The spatial coordinates of what `observe` gives."""
 
+    @property
+    def observed_size(self) -> int:
+        return self.species**2 * (self.N + 1)
+
     @abstractmethod
     def observe(self, state: Floats) -> dict[str, Floats]:
         """What a result keeps of each output time: at least `density` and `g`."""
@@ -93,6 +124,9 @@ class Homogeneous(Layout):
             return ((self.N + 1) * (self.N + 2) // 2,)
         return (self.N + 1,) * self.model.dim if order == 2 else ()
 
+    def spatial_axes(self, order: int) -> tuple[str, ...]:
+        return ((), ("i", "j", "k")[: self.model.dim], ("packed",))[order - 1]
+
     def first_density(self) -> Floats:
         return np.array([species.density for species in self.model.species])
 
@@ -104,18 +138,22 @@ class Homogeneous(Layout):
 
     @property
     def coordinates(self) -> dict[str, Floats]:
-        return {"r": np.linspace(0, sizes(self.grid)[0], self.N + 1)}
+        return {"r": distances(self.grid, np.arange(self.N + 1))}
 
     def observe(self, state: Floats) -> dict[str, Floats]:
         along_axis = np.zeros((self.model.dim, self.N + 1), dtype=np.int64)
         along_axis[0] = np.arange(self.N + 1)
-        return {"density": state[: self.species].copy(), "g": self.pair_correlation(state, along_axis)}
+        return {
+            "density": state[: self.species].copy(),
+            "g": self.pair_correlation(state, along_axis),
+        }
 
     def pair_correlation(self, state: Floats, offsets: Integers) -> Floats:
         """g over [species, neighbour, ...] at `offsets`, whose first axis is the spatial one."""
         density, *higher = self.split(state)
         first, second = _by_species(density, 2, offsets.ndim - 1)
-        moment = first * second * np.ones(offsets.shape[1:])
+        with np.errstate(over="ignore"):
+            moment = first * second * np.ones(offsets.shape[1:])
         if higher:
             distance = np.abs(offsets)
             stored = higher[0][(..., *np.minimum(distance, self.N))]
@@ -139,6 +177,24 @@ class Homogeneous(Layout):
         outside = closed if self.grid.boundary == "ksa" else closed * 0 + 1
         return np.where(index >= 0, correlation(stored, *_by_species(density, 3, index.ndim)), outside)
 
+    def repeats(self) -> tuple[Integers, Integers]:
+        """Entries of the flattened F³ that repeat another, and the ones that they repeat.
+
+        With several species, a triplet whose points coincide or whose gaps are equal has several names.
+        """
+        gap = np.arange(1, self.N + 1)
+        names = np.indices((self.species,) * 3).reshape(3, -1)
+        size, copies, originals = self.spatial_shape(3)[0], [], []
+        starts = gap * (gap + 1) // 2
+        for alike, entries in (([0, 1, 2], np.array([0])), ([0, 1], starts), ([0, 2], starts + gap)):
+            canonical = names.copy()
+            canonical[alike] = np.sort(names[alike], axis=0)
+            first = np.ravel_multi_index(tuple(canonical), (self.species,) * 3)
+            repeated = np.flatnonzero(first != np.arange(len(first)))
+            copies.append(np.add.outer(repeated * size, entries).ravel())
+            originals.append(np.add.outer(first[repeated] * size, entries).ravel())
+        return np.concatenate(copies), np.concatenate(originals)
+
     def _locate(self, other: Integers, third: Integers) -> tuple[Integers, Integers]:
         """The packed index of each triplet, or −1, and which of its points each species axis belongs to."""
         points = np.stack(np.broadcast_arrays(0, other[0], third[0]))
@@ -151,4 +207,6 @@ class Homogeneous(Layout):
 
 def _by_species(density: Floats, points: int, trailing: int) -> list[Floats]:
     """The density along each of the first `points` axes in turn."""
-    return [density.reshape((1,) * axis + (-1,) + (1,) * (points - 1 - axis + trailing)) for axis in range(points)]
+    return [
+        density.reshape((1,) * axis + (-1,) + (1,) * (points - 1 - axis + trailing)) for axis in range(points)
+    ]

@@ -7,12 +7,29 @@ The held points are at 0 and s. Mirror symmetry leaves x ≤ s/2, where the movi
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t
 
-from smdfk._moments.cone cimport Cone, half_cone, read_line, triangle
+from smdfk._moments.cone cimport (
+    FAR_MIDDLE,
+    FARTHER_END,
+    MIDDLE,
+    NEARER_END,
+    Cone,
+    Stretch,
+    half_cone_of,
+    move_rows,
+    read_line,
+    triangle,
+    whole_rows,
+)
 from smdfk._moments.sweep cimport Channel, Group, Panel, Product, Sweep
 from smdfk._native.buffers cimport Buffer, item, part, span, view
 from smdfk._native.lanes cimport LANES, TILE
 
 import numpy as np
+
+from smdfk._moments import closures
+
+cdef double VANISHING = closures.VANISHING
+cdef double EDGE_LIMIT = closures.EDGE_LIMIT
 
 
 cdef enum:
@@ -26,7 +43,9 @@ cdef class LineSweep(Sweep):
 
     cdef Cone cone
     cdef Buffer inverse   # [species][species][offset]: 1 / F², centred on `extent`
+    cdef Buffer edge      # [species][species]: see `bind`
     cdef int64_t origin, extent
+    cdef list given
 
     def __init__(
         self, channels, int species, int64_t N, bint kirkwood, int threads, int groups, int64_t budget,
@@ -44,33 +63,56 @@ cdef class LineSweep(Sweep):
         for index in range(threads):
             if self.panels[index].scratch.size < 2 * self.extent:
                 self.panels[index].scratch = self.allocate(2 * self.extent)
+        self.inverse = self.allocate(species * species * (2 * self.extent + 1))
+        self.edge = self.allocate(species * species)
+        self.given = list(channels)
 
-    @property
-    def inverse_extent(self):
-        return self.extent
+    def bind(self, const double[::1] state):
+        """Read from this state until the next call. The caller keeps it alive.
 
-    def bind(self, const double[::1] density, const double[::1] pairs, const double[::1] triplets):
-        """Read from these arrays until the next call. The caller keeps them alive."""
-        self.cone.density, self.cone.pairs, self.cone.triplets = view(density), view(pairs), view(triplets)
+        A stored triplet can have its ends more than N apart, and FK then divides by n² for that pair. Where
+        g(L) is huge, as in a dying population, that is far too little and the rates would have no bound;
+        `edge` then scales the quotient down to what F²(L) / EDGE_LIMIT gives.
+        """
+        cdef int64_t M = self.species, N = self.cone.N, pair, r
+        cdef const double *stored
+        cdef double *inverse
+        cdef double outside, least
+        self.cone.density = view(state[:M])
+        self.cone.pairs = view(state[M:M + M * M * (N + 1)])
+        self.cone.triplets = view(state[M + M * M * (N + 1):])
+        for pair in range(M * M):
+            stored = part(self.cone.pairs, pair, N + 1).data
+            inverse = part(self.inverse, pair, 2 * self.extent + 1).data + self.extent
+            outside, least = state[pair // M] * state[pair % M], stored[N] / EDGE_LIMIT
+            span(self.edge, pair, 1)[0] = outside / least if least > outside > 0 else 1
+            for r in range(N + 1):
+                inverse[r] = inverse[-r] = 1 / stored[r] if stored[r] > VANISHING else 0
+            outside = 1 / outside if outside > VANISHING else 0
+            for r in range(N + 1, self.extent + 1):
+                inverse[r] = inverse[-r] = outside
 
-    def add_integrals(self, int target, int source, const double[::1] weights, double[:, ::1] out):
-        """out[b, s] += Σ_k weights[|k|] F³(`target` at 0, b at s, `source` at k)."""
+    def add_integral(self, int index, int source, double[:, ::1] events):
+        """events[b, s] += Σ_k w(k) F³(the channel's species at 0, b at s, `source` at k)."""
+        cdef const Channel *channel = &self.channels[index]
+        cdef const double[::1] weights = self.given[index].neighbours[source].weights
         cdef int64_t s, reach = weights.shape[0] - 1
+        cdef int64_t stop = self.cone.N + 1 + (channel.spread.reach if channel.spread else 0)
         cdef int b
         cdef double *line
-        for s in prange(out.shape[1], nogil=True, num_threads=self.threads, schedule="static"):
+        for s in prange(stop, nogil=True, num_threads=self.threads, schedule="static"):
             line = span(self.panels[threadid()].scratch, 0, 2 * reach + 1) + reach
             for b in range(self.species):
-                read_line(&self.cone, source, target, b, s, -reach, reach + 1, line, 1)
-                out[b, s] += _folded_dot(&weights[0], line, reach)
+                read_line(&self.cone, source, channel.species, b, s, -reach, reach + 1, line, 1)
+                events[b, s] += _folded_dot(&weights[0], line, reach)
 
-    def add_rate(self, const double[::1] inverse, list parents, double[::1] out, bint fourier):
-        """Add dF³/dt to `out`. `parents` has, for each birth channel, its pair events over [b][s]."""
+    def add_rate(self, list events, double[::1] out, bint fourier):
+        """Add dF³/dt to `out`, given each channel's pair events over [b, s]."""
         cdef int64_t lines = self.groups * LANES
-        self.inverse = view(inverse)
-        for index, events in enumerate(parents):
-            if events is not None:
-                self.channels[index].parents = view(events)
+        cdef int index
+        for index in range(self.channel_count):
+            if self.channels[index].breeds:
+                self.channels[index].parents = view(events[index].ravel())
         self.run((2 * self.cone.N + lines) // lines, view(out), fourier)
 
     cdef inline const double *inverse_pair(self, int a, int b, int64_t start, int64_t stop) noexcept nogil:
@@ -113,17 +155,25 @@ cdef class LineSweep(Sweep):
         cdef const double *lower = self.inverse_pair(held, product.lower, start, stop)
         cdef const double *upper = self.inverse_pair(held, product.upper, start - k, stop - k) - k
         cdef double density = item(self.cone.density, held)
-        cdef int64_t j
+        cdef double lower_edge = item(self.edge, held * self.species + product.lower)
+        cdef double upper_edge = item(self.edge, held * self.species + product.upper)
+        cdef int64_t N = self.cone.N, j
         read_line(&self.cone, held, product.lower, product.upper, k, start, stop, out, 1)
         for j in range(start, stop):
             out[j] = (out[j] * lower[j]) * (density * upper[j])
+        if min(lower_edge, upper_edge) < 1:
+            for j in range(start, stop):
+                if j < -N or j > N + k:
+                    out[j] *= max(lower_edge, upper_edge)
+                elif j < k - N or j > N:
+                    out[j] *= lower_edge if j > N else upper_edge
 
     cdef void load(self, Panel *panel, int64_t index) noexcept nogil:
         cdef int64_t N = self.cone.N, low = self.rows, high = 0, s, block, start, stop
         cdef int a, g, lane
         cdef Group *group
-        cdef double *rows
         cdef const double *inverse = self.inverse_pair(self.first, self.second, 0, N + 2)
+        cdef double outside = inverse[N + 1] * item(self.edge, self.first * self.species + self.second)
         panel.held = self.origin
         panel.groups = <int>min(2 * N // LANES + 1 - index * self.groups, self.groups)
         for g in range(panel.groups):
@@ -133,7 +183,7 @@ cdef class LineSweep(Sweep):
             group.start = self.origin + (-N if s <= N else s - N)
             group.stop = self.origin + min((s + LANES - 1) // 2, N) + 1
             for lane in range(LANES):
-                group.inverse[lane] = inverse[min(s + lane, N + 1)]
+                group.inverse[lane] = inverse[s + lane] if s + lane <= N else outside
             low, high = min(low, group.start - self.halo), max(high, group.stop + self.halo)
         for a in range(self.species):
             for block in range(low // BLOCK, (high + BLOCK - 1) // BLOCK):
@@ -142,12 +192,37 @@ cdef class LineSweep(Sweep):
                     start = max(block * BLOCK, group.start - self.halo)
                     stop = min((block + 1) * BLOCK, group.stop + self.halo)
                     if start < stop:
-                        rows = self.rows_of(panel.lines, a, g, start, stop)
-                        for lane in range(LANES):
-                            read_line(
-                                &self.cone, a, self.first, self.second, group.held - self.origin + lane,
-                                start - self.origin, stop - self.origin, rows + lane, LANES,
-                            )
+                        self.read_rows(
+                            a, group.held - self.origin, start - self.origin, stop - self.origin,
+                            self.rows_of(panel.lines, a, g, start, stop),
+                        )
+
+    cdef void read_rows(self, int a, int64_t s, int64_t start, int64_t stop, double *rows) noexcept nogil:
+        """Whole rows where that is possible, and the rest a line at a time."""
+        cdef int64_t N = self.cone.N, done = start, low, high
+        cdef int kind
+        cdef Stretch stretch
+        for kind in range(FARTHER_END, FAR_MIDDLE + 1):
+            if kind < MIDDLE:
+                stretch = whole_rows(kind, s, N, 1 - stop, 1 - start)
+                low, high = 1 - stretch.stop, 1 - stretch.start
+            else:
+                stretch = whole_rows(kind, s, N, start, stop)
+                low, high = stretch.start, stretch.stop
+            if low < high:
+                self.read_lanes(a, s, done, low, rows)
+                move_rows(
+                    kind, half_cone_of(&self.cone, self.cone.triplets, kind, a, self.first, self.second),
+                    s, stretch, rows, False,
+                )
+                done = high
+        self.read_lanes(a, s, done, stop, rows)
+
+    cdef void read_lanes(self, int a, int64_t s, int64_t start, int64_t stop, double *rows) noexcept nogil:
+        cdef int lane
+        if start < stop:
+            for lane in range(LANES):
+                read_line(&self.cone, a, self.first, self.second, s + lane, start, stop, rows + lane, LANES)
 
     cdef inline double *rows_of(self, Buffer buffer, int a, int g, int64_t start, int64_t stop) noexcept nogil:
         """The row of x = 0 in a panel's buffer, to be used from row `start` to `stop`."""
@@ -165,40 +240,40 @@ cdef class LineSweep(Sweep):
             events[lane] = item(row, s) if s < length else 0  # no offspring lands in range from so far
 
     cdef void store(self, const Panel *panel, int phase, Buffer out) noexcept nogil:
-        cdef int64_t N = self.cone.N, block, start, stop, s, p, index
-        cdef int a, g, lane
-        cdef const double *line
-        cdef double *row
+        cdef int64_t N = self.cone.N, block, start, stop, s
+        cdef int a, g
+        cdef double *rows
         cdef Buffer packed
+        cdef Stretch stretch
         for a in range(self.species):
-            if phase == 0:
-                packed = half_cone(&self.cone, out, self.second, self.first, a)
-            elif phase == 1:
-                packed = half_cone(&self.cone, out, a, self.first, self.second)
-            else:
-                packed = half_cone(&self.cone, out, self.first, a, self.second)
+            packed = half_cone_of(&self.cone, out, phase, a, self.first, self.second)
             for block in range(N // BLOCK + 1):
                 start, stop = block * BLOCK, min((block + 1) * BLOCK, N + 1)
                 for g in range(panel.groups):
-                    for lane in range(LANES):
-                        s = panel.group[g].held - self.origin + lane
-                        line = self.rows_of(panel.results, a, g, panel.group[g].start, panel.group[g].stop)
-                        line += lane
-                        if phase == 0:
-                            index = triangle(max(start, s)) + s
-                            for p in range(max(start, s), stop):
-                                span(packed, index, 1)[0] += line[-p * LANES]
-                                index += p + 1
-                        elif phase == 1 and s <= N:
-                            row = span(packed, triangle(s), s + 1)
-                            for p in range(start, min(stop, s + 1)):
-                                row[p] += line[-p * LANES]
-                        elif phase == 2:
-                            p = max(start, s - N)
-                            index = triangle(s - p) + p
-                            for p in range(p, min(stop, s // 2 + 1)):
-                                span(packed, index, 1)[0] += line[p * LANES]
-                                index -= s - p - 1
+                    s = panel.group[g].held - self.origin
+                    rows = self.rows_of(panel.results, a, g, panel.group[g].start, panel.group[g].stop)
+                    stretch = whole_rows(phase, s, N, start, stop)
+                    _add_lanes(phase, packed, s, N, start, stretch.start, rows)
+                    move_rows(phase, packed, s, stretch, rows, True)
+                    _add_lanes(phase, packed, s, N, stretch.stop, stop, rows)
+
+
+cdef inline void _add_lanes(
+    int kind, Buffer packed, int64_t first, int64_t N, int64_t start, int64_t stop, const double *rows
+) noexcept nogil:
+    """Add each line's stored triplets of that kind, for start ≤ p < stop."""
+    cdef int64_t lane, s, p
+    for lane in range(LANES if start < stop else 0):
+        s = first + lane
+        if kind == FARTHER_END:
+            for p in range(max(start, s), stop):
+                span(packed, triangle(p) + s, 1)[0] += rows[lane - p * LANES]
+        elif kind == NEARER_END:
+            for p in range(start, min(stop, s + 1 if s <= N else 0)):
+                span(packed, triangle(s) + p, 1)[0] += rows[lane - p * LANES]
+        else:
+            for p in range(max(start, s - N), min(stop, s // 2 + 1)):
+                span(packed, triangle(s - p) + p, 1)[0] += rows[lane + p * LANES]
 
 
 def _own(channel, halo, rows):

@@ -90,7 +90,8 @@ def stencil(kernel: Kernel, grid: Grid, dim: int, strength: float = 1.0) -> Sten
 
 def multiplicity(reach: int, dim: int) -> Floats:
     """How many offsets of either sign each non-negative one stands for."""
-    return reduce(np.multiply.outer, [np.minimum(np.arange(1.0, reach + 2), 2)] * dim)
+    counts: Floats = reduce(np.multiply.outer, [np.minimum(np.arange(1.0, reach + 2), 2)] * dim)
+    return counts
 
 
 def _quadrature(grid: Grid) -> Floats:

@@ -18,6 +18,7 @@ cdef struct Channel:
     Buffer own           # the own rate at each row
     Buffer direct        # [species][offset]: what a held point adds to the rate
     Buffer offspring     # [offset]: the dispersal kernel
+    int64_t landing      # the last offset at which that is not zero
     Buffer parents       # the pair equation's birth events; the geometry knows the layout
     const Taps *spread   # NULL for death
 

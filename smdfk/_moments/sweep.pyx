@@ -74,7 +74,9 @@ cdef class Sweep:
                 spread = Filter(given.spread.weights * (channel.rate or 1.0), length, variant)
                 self.arrays.append(spread)
                 channel.spread = &(<Filter>spread).taps
-                channel.offspring = self.keep(offsets(given.spread.values, self.rows + LANES))
+                landing = offsets(given.spread.values, self.rows + LANES)
+                channel.offspring = self.keep(landing)
+                channel.landing = np.flatnonzero(landing).max() - self.rows - LANES
                 transform = max(transform, channel.spread.largest)
         for index in range(threads):
             self.panels[index].lines = self.allocate(species * groups * self.rows * LANES)
@@ -274,7 +276,7 @@ cdef class Sweep:
     cdef void add_offspring(self, Panel *panel, const Channel *channel, int g) noexcept nogil:
         cdef const Group *group = &panel.group[g]
         cdef Buffer result = part(panel.results, channel.species * self.groups + g, self.rows * LANES)
-        cdef int64_t centre = self.rows + LANES, x, lane
+        cdef int64_t centre = self.rows + LANES, reach = channel.landing, x, lane
         cdef double events[LANES]
         cdef double weight
         cdef const double *weights
@@ -282,15 +284,14 @@ cdef class Sweep:
         if channel.species == self.first:
             self.parents(channel, panel, group, True, events)
             weights = span(channel.offspring, centre - panel.held, self.rows)
-            for x in range(group.start, group.stop):
+            for x in range(max(group.start, panel.held - reach), min(group.stop, panel.held + reach + 1)):
                 weight = weights[x]
-                if weight:
-                    row = span(result, x * LANES, LANES)
-                    for lane in range(LANES):
-                        row[lane] += weight * events[lane]
+                row = span(result, x * LANES, LANES)
+                for lane in range(LANES):
+                    row[lane] += weight * events[lane]
         if channel.species == self.second:
             self.parents(channel, panel, group, False, events)
-            for x in range(group.start, group.stop):
+            for x in range(max(group.start, group.held - reach), min(group.stop, group.held + reach + LANES)):
                 weights = span(channel.offspring, centre + group.held - x, LANES)
                 row = span(result, x * LANES, LANES)
                 for lane in range(LANES):

@@ -21,7 +21,7 @@ def table_budget(layout: Layout) -> int:
 def line_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> LineSweep:
     taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
     threads = max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))
-    groups = max(1, min(4, layout.N // (32 * threads))) if threads > 1 else 4
+    groups = max(1, min(4, layout.N // (40 * threads))) if threads > 1 else 4
     return LineSweep(
         channels,
         layout.species,

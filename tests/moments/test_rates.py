@@ -26,8 +26,11 @@ def rate(system, state):
 
 
 def random_state(layout, seed):
-    """Not symmetric in its repeated entries if there are several species."""
-    return layout.start() * np.random.default_rng(seed).uniform(0.6, 1.6, layout.size)
+    state = layout.start() * np.random.default_rng(seed).uniform(0.6, 1.6, layout.size)
+    copies, originals = layout.repeats()
+    triplets = layout.split(state)[2].ravel()
+    triplets[copies] = triplets[originals]
+    return state
 
 
 def assert_close(actual, expected):
@@ -97,7 +100,9 @@ def test_every_variant_equals_the_hierarchy(variant):
 
 
 def test_repeated_interactions_add_up():
-    twice = [Interaction(event="death", strength=0.1, kernel=kernel) for kernel in (TopHat(0.2), Gaussian(0.1))]
+    twice = [
+        Interaction(event="death", strength=0.1, kernel=kernel) for kernel in (TopHat(0.2), Gaussian(0.1))
+    ]
     model, grid = Model(logistic().species, twice), Grid(1, 10)
     assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0))
 

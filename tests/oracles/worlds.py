@@ -52,7 +52,9 @@ class Homogeneous:
         forms = []
         for points in itertools.permutations(X):
             axes = zip(*(minus(x, points[0][1]) for _, x in points), strict=True)
-            forms.append(([a for a, _ in points], sorted(max(axis, tuple(-v for v in axis)) for axis in axes)))
+            forms.append(
+                ([a for a, _ in points], sorted(max(axis, tuple(-v for v in axis)) for axis in axes))
+            )
         return min(forms)
 
     def triplets(self):

@@ -1,0 +1,34 @@
+"""Arguments and flags that several verbs share. Each flag is the Python keyword of the same name."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(*names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or a preset's name: see `smdfk example`.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
+
+TEnd = Annotated[float | None, flag(help="When to stop.")]
+Times = Annotated[str | None, flag(help="Give results at exactly these times.", metavar="T1,T2,...")]
+Closure = Annotated[str | None, flag(help="fk (default), ksa, spw, apw, mf, or power-2 weights like 4,1,1.")]
+Tol = Annotated[float | None, flag(help="Relative error allowed; 1e-6, 1e-4, 1e-3 in 1, 2, 3 dimensions.")]
+Length = Annotated[float | None, flag("--L", help="The largest separation on the grid.")]
+Steps = Annotated[int | None, flag("--N", help="Grid steps from 0 to L.")]
+Quadrature = Annotated[str | None, flag(help="trapezoid (default) or simpson.")]
+Boundary = Annotated[str | None, flag(help="Triplets larger than L: ksa (default) or mf.")]
+Method = Annotated[str | None, flag(help="adaptive (default), rk4, rk2, or lsrk4 for the least memory.")]
+Dt = Annotated[float | None, flag(help="A fixed time step.")]
+CostLimit = Annotated[float | None, flag(help="Do not refine to a run of more predicted seconds than this.")]
+FiniteSize = Annotated[int | None, flag(help="Start as this many individuals in a box would.")]
+Threads = Annotated[int | None, flag(help="By default, the cores that the process may use.")]
+Out = Annotated[Path | None, flag(help="Write a run directory here.", metavar="DIR")]
+Overwrite = Annotated[bool, flag("--overwrite", help="Replace what --out already holds.")]
+Plot = Annotated[Path | None, flag(help="Save a figure: .png, .pdf or .svg.", metavar="FILE")]
+Json = Annotated[bool, flag("--json", help="Print one JSON object instead of a table.")]

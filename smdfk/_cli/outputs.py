@@ -1,0 +1,47 @@
+"""Printing results and saving figures."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from smdfk import _checks
+from smdfk._results import files
+from smdfk._results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def print_json(content: Any) -> None:
+    """Strict JSON, in which an undefined number is null and infinity is 1e999."""
+    words = {"NaN": "null", "Infinity": "1e999"}
+    text = json.dumps(content, default=lambda value: value.tolist())
+    print(re.sub(r'"(?:[^"\\]|\\.)*"|NaN|Infinity', lambda found: words.get(found[0], found[0]), text))
+
+
+def check_figure_path(path: Path | None, field: str = "--plot") -> None:
+    if path is not None and path.suffix.lower().lstrip(".") not in FIGURE_FORMATS:
+        raise _checks.refuse(field, str(path), "give a file name that ends in .png, .pdf or .svg")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    files.write_figure(path, figure)
+    print(f"wrote {path}", file=sys.stderr)
+
+
+def report(result: Result, as_json: bool, plot: Path | None) -> None:
+    if as_json:
+        arrays = {"t": result.density["t"], "density": result.density, "density_error": result.density_error}
+        print_json(
+            {name: array.values for name, array in arrays.items() if array is not None}
+            | {"species": result.model.names, "g0": result.g.values[..., 0]}
+            | {"settings": dict(result.settings), "stats": dict(result.stats), "warnings": result.warnings}
+        )
+    else:
+        print(result)
+    if plot:
+        save_figure(result.plot(), plot)

@@ -1,0 +1,68 @@
+"""The verbs that solve the moment equations."""
+
+from typing import Annotated
+
+import smdfk
+from smdfk._cli import options as o
+
+
+def run(
+    model: o.ModelName,
+    t_end: o.TEnd = None,
+    times: o.Times = None,
+    closure: o.Closure = None,
+    tol: o.Tol = None,
+    L: o.Length = None,
+    N: o.Steps = None,
+    quadrature: o.Quadrature = None,
+    boundary: o.Boundary = None,
+    method: o.Method = None,
+    dt: o.Dt = None,
+    cost_limit: o.CostLimit = None,
+    finite_size: o.FiniteSize = None,
+    threads: o.Threads = None,
+    out: o.Out = None,
+    snapshot_every: Annotated[
+        float | None, o.flag(help="Store the whole state at multiples of this time.")
+    ] = None,
+    keep_snapshots: Annotated[int | None, o.flag(help="Keep only this many of the newest snapshots.")] = None,
+    overwrite: o.Overwrite = False,
+    dry_run: Annotated[
+        bool, o.flag("--dry-run", help="Only print the grid, memory and time it needs.")
+    ] = False,
+    plot: o.Plot = None,
+    json: o.Json = False,
+) -> None:
+    """Solve a model in time.
+
+    What you leave open of the grid and the step is chosen to meet --tol.
+    """
+    flags = dict(locals())
+    from smdfk._cli import inputs, outputs
+    from smdfk._studies.forecast import forecast
+
+    outputs.check_figure_path(plot)
+    file = inputs.ModelFile(model)
+    keywords = file.keywords("solve", flags)
+    if not dry_run:
+        outputs.report(smdfk.solve(file.model, **keywords, overwrite=overwrite), json, plot)
+    elif json:
+        outputs.print_json(forecast(file.model, **keywords).to_table())
+    else:
+        print(forecast(file.model, **keywords))
+
+
+def resume(
+    folder: o.Folder,
+    t_end: o.TEnd = None,
+    times: o.Times = None,
+    threads: o.Threads = None,
+    plot: o.Plot = None,
+    json: o.Json = False,
+) -> None:
+    """Continue a stored run, to its own end or a later one."""
+    from smdfk._cli import inputs, outputs
+
+    outputs.check_figure_path(plot)
+    added = None if times is None else inputs.numbers("--times", times)
+    outputs.report(smdfk.resume(folder, t_end, times=added, threads=threads), json, plot)

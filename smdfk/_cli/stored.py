@@ -1,0 +1,39 @@
+"""The verbs that read a run directory."""
+
+from pathlib import Path
+from typing import Annotated
+
+import smdfk
+from smdfk._cli import options as o
+
+
+def plot(
+    folder: o.Folder,
+    out: Annotated[
+        Path | None, o.flag(help="A .png, .pdf or .svg; DIR/plot.png by default.", metavar="FILE")
+    ] = None,
+) -> None:
+    """Draw a stored run's density and correlations."""
+    from smdfk._cli import outputs
+
+    outputs.check_figure_path(out, "--out")
+    outputs.save_figure(smdfk.load(folder).plot(), out or folder / "plot.png")
+
+
+def export(
+    folder: o.Folder,
+    out: Annotated[
+        Path | None, o.flag(help="Where to put the files; DIR by default.", metavar="FOLDER")
+    ] = None,
+    triplet: Annotated[bool, o.flag("--triplet", help="Also write G of the last snapshot.")] = False,
+    window: Annotated[float | None, o.flag(help="The largest separation in triplet.csv.")] = None,
+) -> None:
+    """Write a stored run as CSV files."""
+    from smdfk._results.export import write_csv
+
+    result = smdfk.load(folder)
+    dataset = result.to_xarray()
+    if triplet or window is not None:
+        dataset["triplet"] = result.triplet(window=window).drop_vars("t")
+    for path in write_csv(dataset, out or folder):
+        print(path)

@@ -1,0 +1,239 @@
+"""The density and pair equations of a homogeneous population, for every closure and dimension.
+
+They need the neighbour integral Σ_u w(u) F³(0, s, u). A pair closure gives it as a convolution, and FK
+reads it from its stored triplets. This is compiled because on the small grids that a tolerance calls for,
+NumPy's overhead would cost more than the triplet sweep.
+
+Every field here covers the non-negative offsets out to `extent` along each axis, flattened, so that
+loops need not know the dimension.
+"""
+
+from libc.math cimport fabs, tanh
+from libc.stdint cimport int64_t
+
+import numpy as np
+
+from smdfk._moments import closures
+from smdfk._moments.convolution import MILD_RANGE, convolve
+from smdfk._moments.stencils import multiplicity
+
+cdef double VANISHING = closures.VANISHING
+cdef double CROWDING_LIMIT = closures.CROWDING_LIMIT
+cdef double MILD = MILD_RANGE
+cdef double DIRECT_WORK = 2e6
+
+
+cdef class _Table:
+    """A stencil, with the place in a field of each of its offsets."""
+
+    cdef int source
+    cdef int64_t reach
+    cdef double strength
+    cdef const int64_t[::1] places
+    cdef const double[::1] values, weights, counts
+
+    def __init__(self, stencil, places, int source=0):
+        counts = multiplicity(stencil.reach, places.ndim)
+        self.source, self.reach = source, stencil.reach
+        self.strength = np.vdot(stencil.weights, counts)
+        self.places = _corner(places, stencil.reach)
+        self.values, self.weights, self.counts = stencil.values.ravel(), stencil.weights.ravel(), counts.ravel()
+
+
+cdef class _Channel:
+    cdef int species
+    cdef bint loses, breeds
+    cdef double rate
+    cdef int64_t extent
+    cdef list neighbours
+    cdef _Table spread
+    cdef double[:, ::1] events
+
+    def __init__(self, channel, places, int64_t N, int species):
+        self.species, self.loses, self.breeds, self.rate = channel.species, channel.loses, channel.breeds, channel.rate
+        self.extent = N + channel.margin
+        self.neighbours = [_Table(stencil, places, source) for source, stencil in channel.neighbours.items()]
+        self.spread = _Table(channel.spread, places) if channel.spread else None
+        self.events = np.zeros((species, places.size))
+
+
+cdef class PairEquations:
+    """`add_integral(channel, source, events)` adds FK's neighbour integral to the pair events [b, s]."""
+
+    cdef int species, dim, order
+    cdef int64_t N, extent
+    cdef double natural_rate
+    cdef list channels, terms
+    cdef object add_integral
+    cdef const int64_t[::1] inner
+    cdef double[:, :, ::1] fields, change
+    cdef double[::1] field, integral, weights, mirrored
+    cdef readonly object pairs, events
+    cdef readonly bint limited, mild
+
+    def __init__(self, layout, channels, double natural_rate, add_integral):
+        self.species, self.dim, self.order = layout.species, layout.model.dim, layout.closure.order
+        self.natural_rate, self.add_integral, self.terms = natural_rate, add_integral, layout.closure.terms
+        self.N = layout.N
+        self.extent = self.N + max([channel.halo for channel in channels], default=0)
+        places = np.arange((self.extent + 1) ** self.dim, dtype=np.int64).reshape((self.extent + 1,) * self.dim)
+        self.inner = _corner(places, self.N)
+        self.channels = [_Channel(channel, places, self.N, self.species) for channel in channels]
+        self.events = [np.asarray((<_Channel>channel).events) for channel in self.channels]
+        self.fields = self.pairs = np.zeros((self.species, self.species, places.size))
+        self.change = np.zeros((self.species, self.species, self.inner.shape[0]))
+        self.field, self.integral, self.weights = np.zeros((3, places.size))
+        self.mirrored = np.zeros(2 * self.extent + 1)
+
+    def add_rate(self, const double[::1] state, double[::1] out):
+        """Add to the density and pair parts of `out`, leaving `pairs` and `events` for the triplet sweep."""
+        cdef _Channel channel
+        cdef _Table table
+        cdef int M = self.species, a, b, index
+        cdef int64_t i, stored = self.inner.shape[0]
+        cdef double single
+        self.limited = False
+        if self.order > 1:
+            self.unpack(state)
+        for index in range(len(self.channels)):
+            channel = self.channels[index]
+            a = channel.species
+            single = channel.rate * state[a]
+            for table in channel.neighbours:
+                if self.order == 1:
+                    single += table.strength * state[a] * state[table.source]
+                    continue
+                for i in range(table.places.shape[0]):
+                    single += table.weights[i] * table.counts[i] * self.fields[a, table.source, table.places[i]]
+            if channel.breeds:
+                out[a] += single
+            elif channel.spread is None:
+                out[a] -= single
+            if self.order > 1:
+                self.find_events(index, channel, state)
+                self.add_change(channel, single)
+        if self.order > 1:
+            for a in range(M):
+                for b in range(M):
+                    for i in range(stored):
+                        out[M + (a * M + b) * stored + i] += self.change[a, b, i] + self.change[b, a, i]
+
+    cdef void unpack(self, const double[::1] state) noexcept:
+        cdef int M = self.species, a, b
+        cdef int64_t i, stored = self.inner.shape[0]
+        cdef double value, least, most
+        self.mild = True
+        for a in range(M):
+            for b in range(M):
+                least = most = state[a] * state[b]
+                for i in range(self.fields.shape[2]):
+                    self.fields[a, b, i] = least
+                for i in range(stored):
+                    value = state[M + (a * M + b) * stored + i]
+                    self.fields[a, b, self.inner[i]] = value
+                    self.change[a, b, i] = 0
+                    least, most = min(least, value), max(most, value)
+                self.mild = self.mild and most <= MILD * least
+
+    cdef void find_events(self, int index, _Channel channel, const double[::1] density) except *:
+        """The density of the channel's events at 0, with a point of species b at s."""
+        cdef _Table table
+        cdef int a = channel.species, b
+        cdef int64_t i
+        for b in range(self.species):
+            for i in range(self.fields.shape[2]):
+                channel.events[b, i] = channel.rate * self.fields[a, b, i]
+        for table in channel.neighbours:
+            b = table.source
+            for i in range(table.places.shape[0]):
+                channel.events[b, table.places[i]] += table.values[i] * self.fields[a, b, table.places[i]]
+            if self.order == 3:
+                self.add_integral(index, table.source, self.events[index])
+            else:
+                for b in range(self.species):
+                    self.add_closed_integral(channel, table, b, density)
+
+    cdef void add_closed_integral(self, _Channel channel, _Table table, int b, const double[::1] density) except *:
+        """Dividing by one density at a time keeps everything in range as a population dies out."""
+        cdef int a = channel.species, d = table.source
+        cdef int64_t i, size = self.fields.shape[2], count = table.places.shape[0]
+        cdef double factor, total, per_focal = _reciprocal(density[a])
+        cdef double per_other = _reciprocal(density[b]) * _reciprocal(density[d])
+        cdef bint focal_other, focal_neighbour, other_neighbour
+        for i in range(size):
+            self.field[i] = self.fields[b, d, i] * per_other
+        for factor, focal_other, focal_neighbour, other_neighbour in self.terms:
+            total = 0
+            for i in range(count):
+                self.weights[i] = factor * table.weights[i] * (
+                    self.fields[a, d, table.places[i]] * per_focal if focal_neighbour else density[d]
+                )
+                total += self.weights[i] * table.counts[i]
+            if other_neighbour:
+                self.convolve(self.weights, table.reach, self.field, channel.extent)
+            else:
+                self.integral[:] = total
+            if focal_other and focal_neighbour and other_neighbour:
+                self.limited |= limit_crowding(self.integral, self.natural_rate + fabs(table.strength * density[d]))
+            for i in range(size):
+                total = self.fields[a, b, i] if focal_other else density[a] * density[b]
+                channel.events[b, i] += self.integral[i] * total
+
+    cdef void add_change(self, _Channel channel, double single) except *:
+        cdef int a = channel.species, b
+        cdef int64_t i
+        for b in range(self.species):
+            if channel.loses:
+                for i in range(self.inner.shape[0]):
+                    self.change[a, b, i] -= channel.events[b, self.inner[i]]
+            if channel.spread is not None:
+                self.convolve(channel.spread.weights, channel.spread.reach, channel.events[b], self.N)
+                if channel.breeds and b == a:
+                    for i in range(channel.spread.places.shape[0]):
+                        self.integral[channel.spread.places[i]] += single * channel.spread.values[i]
+                for i in range(self.inner.shape[0]):
+                    self.change[a, b, i] += self.integral[self.inner[i]]
+
+    cdef void convolve(self, const double[::1] weights, int64_t reach, const double[::1] field, int64_t extent) except *:
+        """Leave the convolution in `integral`, out to `extent` and zero beyond."""
+        cdef int64_t k, s
+        cdef double weight
+        cdef double *line = &self.mirrored[reach]
+        cdef double *out = &self.integral[0]
+        self.integral[:] = 0
+        if self.dim > 1 or (self.mild and reach * extent > DIRECT_WORK):
+            shape = (self.extent + 1,) * self.dim
+            square = np.asarray(weights)[:(reach + 1) ** self.dim].reshape((reach + 1,) * self.dim)
+            result = convolve(square, np.asarray(field).reshape(shape), extent)
+            np.asarray(self.integral).reshape(shape)[(slice(extent + 1),) * self.dim] = result
+            return
+        for s in range(-reach, extent + reach + 1):
+            line[s] = field[s if s > 0 else -s]
+        for k in range(reach + 1):
+            weight = weights[k] if k else weights[0] / 2
+            for s in range(extent + 1):
+                out[s] += weight * (line[s - k] + line[s + k])
+
+
+cpdef bint limit_crowding(double[::1] rates, double natural_rate) noexcept:
+    """Level off the rates that the Kirkwood closure gives where they are absurd, and say if any was.
+
+    The closure divides by the density, so as that vanishes the rates grow as n^(-1/3) without bound,
+    and no step is short enough. Below the limit they are untouched.
+    """
+    cdef double limit = CROWDING_LIMIT * natural_rate
+    cdef bint limited = False
+    cdef int64_t i
+    for i in range(rates.shape[0]):
+        if rates[i] > limit:
+            rates[i] = limit * (1 + tanh(rates[i] / limit - 1))
+            limited = True
+    return limited
+
+
+cdef inline double _reciprocal(double value) noexcept:
+    return 1 / value if value > VANISHING else 0
+
+
+def _corner(places, reach):
+    return places[(slice(reach + 1),) * places.ndim].ravel()

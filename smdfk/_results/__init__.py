@@ -1,0 +1,1 @@
+"""Results, their plots and exports, and the run directory."""

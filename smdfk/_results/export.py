@@ -1,0 +1,57 @@
+"""Labelled arrays as CSV, one value a row."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from smdfk._results import files
+from smdfk._results.directory import PathLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def write_csv(dataset: "xr.Dataset", folder: PathLike) -> list[Path]:
+    """A file for each variable, with its standard error beside it."""
+    paths = []
+    for name in map(str, dataset.data_vars):
+        if not name.endswith("_error"):
+            paths.append(Path(folder, f"{name}.csv"))
+            write_table(
+                dataset[[column for column in (name, f"{name}_error") if column in dataset]], paths[-1]
+            )
+    return paths
+
+
+def write_table(dataset: "xr.Dataset", path: Path) -> None:
+    """A row for each point of the dataset, and a column for each of its axes and variables."""
+    import xarray as xr
+
+    columns = xr.broadcast(*dataset.data_vars.values())
+    axes = columns[0].dims
+    labels = itertools.product(
+        *([_cell(value) for value in columns[0][axis].values.tolist()] for axis in axes)
+    )
+    values = zip(*(column.transpose(*axes).values.ravel().tolist() for column in columns), strict=True)
+    rows = ([*label, *map(_cell, cells)] for label, cells in zip(labels, values, strict=True))
+    with files.replacing(path) as file:
+        for text in _in_blocks(itertools.chain([[*map(_cell, axes), *map(_cell, dataset.data_vars)]], rows)):
+            file.write(text.encode())
+
+
+def _cell(value: Any) -> Any:
+    """Spreadsheets run text that opens like a formula, even in quotes, unless an apostrophe leads."""
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _in_blocks(rows: Iterator[list[Any]]) -> Iterator[str]:
+    while block := list(itertools.islice(rows, 10_000)):
+        text = io.StringIO()
+        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(block)
+        yield text.getvalue()

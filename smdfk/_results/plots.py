@@ -1,0 +1,181 @@
+"""Figures of a result."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smdfk._arrays import Floats
+from smdfk._errors import ModelError
+from smdfk._model.model import Model
+from smdfk._model.processes import is_smooth
+from smdfk._results import summary
+from smdfk._results.triplets import TripletSource
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_SPECIES_PAIRED = 4
+
+
+def new_figure(columns: int, rows: int = 1) -> "tuple[Figure, list[Axes]]":
+    from matplotlib import pyplot
+
+    figure, axes = pyplot.subplots(
+        rows, columns, figsize=(4.3 * columns, 3.3 * rows + 0.3), layout="constrained", squeeze=False
+    )
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat)
+
+
+def literal(text: object) -> str:
+    """A label that matplotlib neither reads as mathematics nor hides for its leading underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def curve(x: Floats, y: Floats, *, even: bool = False) -> tuple[Floats, Floats]:
+    """A spline through points that are too few for the eye. An `even` function is flat at zero."""
+    from scipy.interpolate import make_interp_spline
+
+    if not 6 <= len(x) <= 600 or not np.isfinite(y).all():
+        return x, y
+    fine = np.linspace(x[0], x[-1], 2000)
+    if even:
+        x, y = np.concatenate((-x[:0:-1], x)), np.concatenate((y[:0:-1], y))
+    return fine, make_interp_spline(x, y, k=5 if even else 3)(fine)
+
+
+def structure_range(g: "xr.DataArray") -> float:
+    """The distance within which g visibly differs from 1."""
+    r = g["r"].values
+    excess = np.nan_to_num(np.abs(g.values - 1)).reshape(-1, len(r)).max(axis=0)
+    visible = np.flatnonzero(excess > 0.004 * excess.max())
+    return float(min(r[-1], 1.2 * r[min(visible[-1] + 1, len(r) - 1)]) if len(visible) else r[-1])
+
+
+def draw_density(axes: "Axes", dataset: "xr.Dataset", species: int, **style: Any) -> None:
+    t, density = dataset["t"].values, dataset["density"].values[:, species]
+    if "density_error" in dataset:
+        draw_measured(axes, t, density, dataset["density_error"].values[:, species], **style)
+    elif len(t) < 12:
+        axes.plot(t, density, marker="o", markersize=4, **style)
+    else:
+        axes.plot(*curve(t, density), **style)
+    axes.set(xlabel="time $t$", ylabel="density $n$")
+
+
+def draw_measured(axes: "Axes", x: Floats, y: Floats, error: Floats, **style: Any) -> None:
+    """Points with bars of two standard errors."""
+    axes.errorbar(x, y, 2 * error, fmt="o", markersize=2.5, linewidth=0.8, **style)
+
+
+def draw_g(
+    axes: "Axes", model: Model, dataset: "xr.Dataset", where: tuple[int, int, int], **style: Any
+) -> None:
+    """`where` is the time, species and neighbour, by position."""
+    r, g = dataset["r"].values, dataset["g"].values[where]
+    if "g_error" in dataset:
+        draw_measured(axes, r, g, dataset["g_error"].values[where], **style)
+    else:
+        axes.plot(*(curve(r, g, even=True) if is_smooth(model) else (r, g)), **style)
+    axes.set(xlabel="distance $r$", ylabel="pair correlation $g$")
+
+
+def draw_unity(axes: "Axes") -> None:
+    axes.axhline(1, color="0.7", linewidth=0.8, zorder=0)
+    axes.update_datalim([(0, 0.999), (0, 1.001)])  # or a flat g would be magnified to its rounding noise
+
+
+def time_text(time: float) -> str:
+    return "steady state" if np.isinf(time) else f"$t$ = {time:g}"
+
+
+def draw_correlation_map(axes: "Axes", x: Floats, values: Floats, label: str, *, smooth: bool) -> None:
+    """A square map on a logarithmic scale, white where there is no correlation."""
+    from matplotlib import colors, ticker
+    from scipy import ndimage
+
+    levels = np.log(np.maximum(values, 1e-3))
+    edge = (x[1] - x[0]) / 2
+    if smooth and len(x) < 200 and np.isfinite(levels).all():
+        levels, edge = ndimage.zoom(levels, 400 / len(x), mode="mirror"), 0
+    limit = max(float(np.max(np.abs(np.nan_to_num(levels)))), 1e-3)
+    image = axes.imshow(
+        np.exp(levels.T),
+        origin="lower",
+        extent=(x[0] - edge, x[-1] + edge) * 2,
+        cmap="RdBu_r",
+        norm=colors.LogNorm(np.exp(-limit), np.exp(limit)),
+    )
+    digits = 2 if limit > 0.5 else 3 if limit > 0.05 else 5
+    ticks = [float(f"{tick:.{digits}g}") for tick in np.exp(0.9 * np.linspace(-limit, limit, 5))]
+    bar = axes.figure.colorbar(image, ax=axes, label=label, ticks=ticks, format="%g")
+    bar.ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
+def draw_triplet(axes: "Axes", triplet: "xr.DataArray", *, smooth: bool) -> None:
+    draw_correlation_map(
+        axes, triplet["xi"].values, triplet.values[0, 0, 0], "triplet correlation $G$", smooth=smooth
+    )
+    axes.set(xlabel=r"$\xi$", ylabel=r"$\xi'$")
+
+
+def result_figure(model: Model, dataset: "xr.Dataset", triplets: TripletSource) -> "Figure":
+    times, names = dataset["t"].values, [literal(name) for name in model.names]
+    reach = structure_range(dataset["g"].isel(t=[-1]) if len(names) > 1 else dataset["g"])
+    try:
+        triplet = triplets.window(None, reach, points=200)
+    except ModelError:  # no snapshot yet, or a simulation that did not count triplets
+        triplet = None
+    figure, (density_axes, pair_axes, *rest) = new_figure(2 if triplet is None else 3)
+
+    if np.isinf(times[0]):
+        bars = density_axes.bar(
+            names, dataset["density"].values[0], 0.5, color=[f"C{i}" for i in range(len(names))]
+        )
+        density_axes.bar_label(bars, fmt="%.6g")
+        density_axes.set(ylabel="density $n$", title="steady state", xlim=(-1, len(names)))
+    else:
+        for index, name in enumerate(names):
+            draw_density(density_axes, dataset, index, label=name)
+        density_axes.set_ylim(bottom=min(0.0, float(dataset["density"].min())))
+        if len(names) > 1:
+            density_axes.legend(frameon=False)
+
+    _draw_pairs(pair_axes, model, dataset)
+    pair_axes.set_xlim(0, reach)
+    if triplet is not None:
+        draw_triplet(rest[0], triplet, smooth=is_smooth(model) and "g_error" not in dataset)
+        rest[0].set_title(f"{names[0]}, " * (len(names) > 1) + time_text(float(triplet["t"])))
+    figure.suptitle(summary.heading(dataset.attrs), fontsize="medium")
+    return figure
+
+
+def _draw_pairs(axes: "Axes", model: Model, dataset: "xr.Dataset") -> None:
+    """One species at several times, or all pairs of species at the last."""
+    from matplotlib import colormaps
+
+    times, count = dataset["t"].values, len(model.names)
+    draw_unity(axes)
+    if count == 1:
+        shown = sorted(
+            {int(np.argmin(np.abs(times - share * times[-1]))) for share in (0.15, 0.3, 0.5)}
+            if len(times) > 5
+            else range(len(times))
+        )
+        shown = [index for index in shown if 0 < times[index] < times[-1]] + [len(times) - 1]
+        for rank, index in enumerate(shown):
+            colour = colormaps["viridis"](0.85 * (1 - (rank + 1) / len(shown)))
+            draw_g(axes, model, dataset, (index, 0, 0), label=time_text(times[index]), color=colour)
+    else:
+        pairs = [(a, a) for a in range(count)]
+        if count <= MAX_SPECIES_PAIRED:
+            pairs += [(a, b) for a in range(count) for b in range(a + 1, count)]
+        for a, b in pairs:
+            label = literal(f"{model.names[a]} – {model.names[b]}")
+            draw_g(axes, model, dataset, (len(times) - 1, a, b), label=label)
+        axes.set_title(time_text(times[-1]))
+    axes.legend(frameon=False)

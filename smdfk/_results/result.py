@@ -1,0 +1,127 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from smdfk._errors import ModelError
+from smdfk._model.model import Model
+from smdfk._moments.grid import Grid
+from smdfk._results import files, plots, summary
+from smdfk._results.directory import PathLike
+from smdfk._results.export import write_csv
+from smdfk._results.plan import GRID_KEYS
+from smdfk._results.triplets import TripletSource
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_STATS = "stats_"
+_NOT_SETTINGS = ("format_version", "smdfk_version", "kind", "model", "finished", "warnings")
+
+
+def attributes(
+    kind: str,
+    model: Model,
+    settings: Mapping[str, Any],
+    stats: Mapping[str, Any],
+    warnings: list[str],
+    finished: bool,
+) -> dict[str, Any]:
+    """A result's record of how it came about, flat so that any NetCDF reader shows it."""
+    return (
+        files.header(kind, model)
+        | {key: value for key, value in settings.items() if value is not None}
+        | {_STATS + key: value for key, value in stats.items()}
+        | {"finished": int(finished), "warnings": "\n".join(warnings)}
+    )
+
+
+class Result:
+    """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`."""
+
+    def __init__(self, model: Model, dataset: "xr.Dataset", triplets: TripletSource) -> None:
+        self._model, self._dataset, self._triplets = model, dataset, triplets
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def density(self) -> "xr.DataArray":
+        """Individuals per unit volume, over (t, species)."""
+        return self._dataset["density"]
+
+    @property
+    def g(self) -> "xr.DataArray":
+        """The pair correlation over (t, species, neighbour, r). It is NaN where a species is absent."""
+        return self._dataset["g"]
+
+    @property
+    def density_error(self) -> "xr.DataArray | None":
+        """The standard error of a simulation's density, and None for a closure."""
+        return self._dataset.get("density_error")
+
+    @property
+    def g_error(self) -> "xr.DataArray | None":
+        """The standard error of a simulation's g, and None for a closure."""
+        return self._dataset.get("g_error")
+
+    @property
+    def stats(self) -> Mapping[str, Any]:
+        """`rhs_evaluations`, `steps`, `seconds`, `error_estimate` and `events`, as they apply."""
+        found = self._dataset.attrs.items()
+        return MappingProxyType(
+            {key.removeprefix(_STATS): value for key, value in found if key.startswith(_STATS)}
+        )
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The closure, grid, method and so on that were used, whether given or chosen."""
+        found = self._dataset.attrs.items()
+        return MappingProxyType(
+            {key: value for key, value in found if key not in _NOT_SETTINGS and not key.startswith(_STATS)}
+        )
+
+    @property
+    def grid(self) -> Grid | None:
+        """The grid that was used, and None for a simulation."""
+        return Grid(**{key: self.settings[key] for key in GRID_KEYS}) if "N" in self.settings else None
+
+    @property
+    def finished(self) -> bool:
+        """False for a stored run that is still going on or was stopped early."""
+        return bool(self._dataset.attrs["finished"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the run warned of."""
+        return tuple(line for line in str(self._dataset.attrs["warnings"]).split("\n") if line)
+
+    def triplet(self, t: float | None = None, *, window: float | None = None) -> "xr.DataArray":
+        """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
+
+        `t` is the time of a snapshot, and by default the end of the run. The default window is L, or a
+        thousand grid steps if that is less.
+        """
+        return self._triplets.window(t, window)
+
+    def plot(self) -> "Figure":
+        """A figure of the density over time, g(r) and, where there is one, G(ξ, ξ′)."""
+        if not self.density.sizes["t"]:
+            raise ModelError("the run has not reached its first output time, so there is nothing to plot yet")
+        return plots.result_figure(self._model, self._dataset, self._triplets)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Everything but the triplets, with the model, settings and version as attributes."""
+        return self._dataset.copy(deep=True)
+
+    def to_csv(self, folder: PathLike) -> "list[Path]":
+        """Write `density.csv`, `g.csv` and so on, one value a row, and give their paths."""
+        return write_csv(self._dataset, folder)
+
+    def __repr__(self) -> str:
+        return summary.describe(self._model, self._dataset, self.stats)

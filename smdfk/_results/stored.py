@@ -1,0 +1,53 @@
+"""Opening a stored run."""
+
+from typing import TYPE_CHECKING
+
+from smdfk._errors import ModelError, warn
+from smdfk._model import document
+from smdfk._model.model import Model
+from smdfk._results import files
+from smdfk._results.directory import PathLike, RunDirectory
+from smdfk._results.plan import Plan
+from smdfk._results.result import Result
+from smdfk._results.triplets import States
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def read_moments(directory: RunDirectory, expected: Model | None = None) -> "tuple[Model, xr.Dataset]":
+    dataset = files.read_dataset(directory.moments_file)
+    with document.located(directory.moments_file):
+        if not {"density", "g"} <= set(dataset) or not {"model", "kind", "finished"} <= set(dataset.attrs):
+            raise ModelError("it does not hold the results of a run")
+        model = Model._from_text(dataset.attrs["model"])
+    if expected is not None and model != expected:
+        raise files.SoundFileError(
+            f"the model in {directory.settings_file} is not that of the stored results: "
+            "undo the edit, or run the file into a new folder"
+        )
+    return model, dataset
+
+
+def load(path: PathLike) -> Result:
+    """Open a run directory. One that is unfinished, or still being written, gives what it has and warns."""
+    directory = RunDirectory(path, "path")
+    directory.read_settings()
+    if not directory.moments_file.exists():
+        raise ModelError(
+            f"{directory.path} has no results yet: wait for the run, or `resume` it if it has stopped"
+        )
+    model, dataset = read_moments(directory)
+    with document.located(directory.moments_file):
+        plan = Plan.from_table(dataset.attrs)
+    result = Result(model, dataset, States(model, plan, None, directory))
+    if not result.finished:
+        reached = f"up to t = {dataset['t'].values[-1]:g}" if dataset.sizes["t"] else "for no time yet"
+        warn(
+            f"{directory.path} is unfinished: it has results {reached}, of a run to {dataset.attrs['t_end']:g}. "
+            f"If it has stopped, continue with: smdfk resume {directory.path}",
+            UserWarning,
+        )
+    for message in result.warnings:
+        warn(message)
+    return result

@@ -1,0 +1,80 @@
+"""Results as short plain text."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smdfk._model.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_ROWS = 12
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(len(row[column]) for row in (header, *rows)) for column in range(len(header))]
+    return "\n".join("   ".join(map(str.rjust, row, widths)).rstrip() for row in (header, *rows))
+
+
+def number(value: float, digits: int = 7) -> str:
+    return "-" if np.isnan(value) else f"{value:.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def plan_text(settings: Mapping[str, Any], *, stepped: bool = True) -> str:
+    parts = [f"closure {settings['closure']}"]
+    if settings["closure"] != "mf":
+        h = settings["L"] / settings["N"]
+        parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} (h = {h:.3g}, {settings['quadrature']})")
+    if stepped:
+        adaptive = settings["method"] == "adaptive"
+        parts.append("adaptive steps" if adaptive else f"{settings['method']} with dt = {settings['dt']:g}")
+    return ", ".join(parts)
+
+
+def shown_rows(times: Sequence[float]) -> list[int]:
+    """All of a few times, or else a round selection with the first and the last."""
+    if len(times) <= MAX_ROWS:
+        return list(range(len(times)))
+    targets = np.linspace(times[0], times[-1], MAX_ROWS - 1)
+    return sorted({int(np.argmin(np.abs(np.subtract(times, target)))) for target in targets})
+
+
+def heading(attributes: Mapping[Any, Any]) -> str:
+    """One line on how a result was computed."""
+    text = plan_text(attributes, stepped=attributes["kind"] == "solve")
+    return text if attributes["finished"] else f"{text} (unfinished)"
+
+
+def describe(model: Model, dataset: "xr.Dataset", stats: Mapping[str, Any]) -> str:
+    lines = [heading(dataset.attrs), "", _moments_table(model, dataset), ""]
+    work = [
+        f"{stats[key]:,} {label}"
+        for key, label in (("steps", "steps"), ("rhs_evaluations", "right-hand sides"), ("events", "events"))
+        if key in stats
+    ]
+    work.append(duration(stats["seconds"]))
+    if "error_estimate" in stats:
+        work.append(f"estimated error {stats['error_estimate']:.1e}")
+    lines.append(", ".join(work))
+    return "\n".join(lines)
+
+
+def _moments_table(model: Model, dataset: "xr.Dataset") -> str:
+    times = dataset["t"].values.tolist()
+    header, columns = ["t"], []
+    for label, name in (("density", "density"), ("g(0)", "g")):
+        for index, species in enumerate(model.names):
+            where = (slice(None), index) if name == "density" else (slice(None), index, index, 0)
+            header.append(f"{label} {species}" if len(model.names) > 1 else label)
+            columns.append([number(value) for value in dataset[name].values[where]])
+    rows = [[f"{times[row]:.10g}", *(column[row] for column in columns)] for row in shown_rows(times)]
+    return table(header, rows)

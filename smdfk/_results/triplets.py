@@ -1,0 +1,95 @@
+"""Unpacking G from a state, on request."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smdfk import _checks, _machine
+from smdfk._arrays import Floats
+from smdfk._errors import ModelError
+from smdfk._model.model import Model
+from smdfk._moments.grid import distances
+from smdfk._moments.layout import Homogeneous
+from smdfk._moments.systems import make_layout
+from smdfk._results import snapshots
+from smdfk._results.directory import RunDirectory
+from smdfk._results.plan import Plan
+from smdfk._stepping.schedule import nearest_index
+from smdfk._stepping.steppers import Position
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEFAULT_STEPS = 1000
+
+
+class TripletSource(ABC):
+    @abstractmethod
+    def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
+        """G over a square of offsets, thinned to about `points` on each side of zero."""
+
+
+def labelled(model: Model, time: float, values: Floats, **coordinates: Any) -> "xr.DataArray":
+    import xarray as xr
+
+    names = np.array(model.names)
+    coords = {"species": names, "neighbour": names, "third": names} | coordinates
+    return xr.DataArray(values, coords, tuple(coords), name="G").assign_coords(t=time)
+
+
+class States(TripletSource):
+    """The last state of a run if it is in memory, and the snapshots if it has a directory."""
+
+    def __init__(
+        self, model: Model, plan: Plan, last: Position | None, directory: RunDirectory | None
+    ) -> None:
+        self._layout = make_layout(model, plan.closure, plan.grid)
+        self._plan, self._last = plan, last
+        self._directory = directory and RunDirectory(directory.path.absolute())
+
+    def _position(self, t: float | None) -> Position:
+        if self._last and (t is None or t == self._last.time):
+            return self._last
+        if self._directory is None:
+            assert self._last
+            nearest_index([self._last.time], t, "without `out` and `snapshot_every`, the state is kept only")
+            return self._last
+        if t is None:
+            position, _ = self._directory.last_good_snapshot(self._layout, self._plan)
+            if position is None:
+                raise ModelError(
+                    f"{self._directory.path} has no snapshot to take triplets from: resume the run"
+                )
+            return position
+        stored = {}
+        for path in self._directory.snapshots():
+            try:
+                stored[snapshots.snapshot_time(path)] = path
+            except ModelError:  # a damaged file does not bar the way to the others
+                continue
+        index = nearest_index(list(stored), t, "there are sound snapshots")
+        return snapshots.read_snapshot(list(stored.values())[index], self._layout, self._plan)
+
+    def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
+        layout, h = self._layout, self._plan.grid.h
+        assert isinstance(layout, Homogeneous)
+        steps = min(layout.N, DEFAULT_STEPS)
+        if window is not None:
+            steps = math.floor(_checks.within("window", window, 0, layout.N * h * (1 + 1e-9)) / h + 1e-9)
+        stride = max(1, steps // points) if points else 1
+        offsets = stride * np.arange(-(steps // stride), steps // stride + 1)
+        shape = (*(layout.species,) * 3, len(offsets), len(offsets))
+        _machine.require_memory(8 * math.prod(shape), "that window of G", "give a smaller `window`")
+        position = self._position(t)
+        along_axis = np.zeros((layout.model.dim, len(offsets)), dtype=np.int64)
+        along_axis[0] = offsets
+        values = np.empty(shape)
+        for start in range(0, len(offsets), 64):
+            rows = slice(start, start + 64)
+            values[..., rows, :] = layout.triplet_correlation(
+                position.state, along_axis[:, rows, None], along_axis[:, None, :]
+            )
+        xi = distances(layout.grid, offsets)
+        return labelled(layout.model, position.time, values, xi=xi, xi_prime=xi)

@@ -1,0 +1,1 @@
+"""Advancing a state in time, and finding where it comes to rest."""

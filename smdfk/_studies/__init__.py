@@ -1,0 +1,1 @@
+"""The public verbs, which join a model, the equations, a stepper and the results."""

@@ -1,0 +1,213 @@
+"""Estimating the error of a run, and refining the plan until that meets the tolerance.
+
+A run is checked against cheaper ones: one with a wider spacing, one with a shorter domain, and one of
+those again with finer steps. Each difference is mostly the error of the cheaper run, and is scaled
+cautiously to that of the run itself.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from smdfk._errors import SolverError
+from smdfk._model.processes import is_smooth
+from smdfk._moments import cost
+from smdfk._moments.grid import sizes
+from smdfk._results.history import History
+from smdfk._results.plan import Plan
+from smdfk._stepping.methods import METHODS
+from smdfk._studies import planning
+from smdfk._studies.differences import difference, tail
+from smdfk._studies.march import Outcome
+from smdfk._studies.request import Request
+
+# Runs a plan. The text says what for.
+Evaluate = Callable[[Plan, str], Outcome]
+
+MAX_TRIALS = 12
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Errors:
+    spacing: float = 0.0
+    domain: float = 0.0
+    step: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.spacing + self.domain + self.step + ROUNDING
+
+
+def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate) -> Errors:
+    """The errors of a run of `plan` that gave `history`. A check that fails counts as an error of 1."""
+    model = request.model
+
+    def attempt(trial: Plan, purpose: str) -> History | None:
+        try:
+            return evaluate(trial, purpose).history
+        except SolverError:
+            return None
+
+    errors, cheap_plan, cheap = Errors(), plan, history
+    if planning.needs_grid(request):
+        length, count = sizes(plan.grid)
+        errors = Errors(1.0, 1.0)
+        smooth = is_smooth(model)
+        stretch = 4 / 3 if smooth else 2
+        fewer = max(2, math.ceil(count / stretch))
+        wide_plan = replace(plan, grid=replace(plan.grid, L=fewer * stretch * plan.grid.h, N=fewer))
+        if wide := attempt(wide_plan, "checking the spacing"):
+            gap = difference(model, history, wide, share=0.5)
+            errors = replace(errors, spacing=gap * (_smooth_gain(gap) if smooth else 1.5))
+            cheap_plan, cheap = wide_plan, wide
+        fewer = max(2, min(count - 1, round(0.75 * count)))
+        short_plan = replace(plan, grid=replace(plan.grid, L=length * fewer / count, N=fewer))
+        if fewer < count and (short := attempt(short_plan, "checking the domain")):
+            errors = replace(errors, domain=_domain_error(request, history, short))
+    if request.t_end is None:  # a steady state is solved far more closely than its grid is trusted
+        return replace(errors, step=plan.step_tol * 1e-2)
+    finer = (
+        replace(cheap_plan, step_tol=plan.step_tol / 32)
+        if plan.adaptive
+        else replace(cheap_plan, dt=plan.dt / 2)
+    )
+    fine = attempt(finer, "checking the step")
+    gap = difference(model, cheap, fine) if fine else 1.0
+    # Where output times alone set the steps, the two runs are the same, and both within the finer tolerance.
+    return replace(errors, step=1.5 * gap + (finer.step_tol if plan.adaptive else 0.0))
+
+
+def _smooth_gain(gap: float) -> float:
+    """A cautious ratio of the errors at h and at 4h/3, which falls as convergence sets in."""
+    return min(1.0, max(0.1, 2 * gap**0.4))
+
+
+def _domain_error(request: Request, history: History, short: History) -> float:
+    """The error at the boundary goes with what is left of g − 1 there."""
+    if request.finite_size:  # g tends to ζ⁽²⁾, not 1, so only the inner part can converge
+        return difference(request.model, history, short, share=0.5)
+    ours, theirs = tail(history), tail(short)
+    ratio = min(max(ours / theirs, 0.02), 1.0) if theirs else 1.0
+    return max(2 * ratio * difference(request.model, history, short), ours)
+
+
+def refine(request: Request, plan: Plan, threads: int, evaluate: Evaluate) -> tuple[Outcome, Errors]:
+    """The first run that meets the tolerance, or the best one within the cost limit."""
+    best: tuple[Outcome, Errors] | None = None
+    tried, stalls = [], 0
+    for _ in range(MAX_TRIALS):
+        tried.append(plan)
+        try:
+            outcome = evaluate(plan, "solving")
+        except SolverError:
+            if best:
+                break
+            if plan.adaptive or request.dt or len(tried) > 3:
+                raise
+            plan = replace(plan, dt=plan.dt / 2)
+            continue
+        errors = estimate(request, plan, outcome.history, evaluate)
+        stalls = stalls + 1 if best and errors.total > 0.8 * best[1].total and errors.total < 1e-7 else 0
+        if best is None or _open_error(request, plan, errors) < _open_error(request, best[0].plan, best[1]):
+            best = outcome, errors
+        following = None if stalls > 1 else _next_plan(request, outcome, errors, threads)
+        del outcome
+        if following is None or following in tried:
+            break
+        plan = following
+    assert best
+    return best
+
+
+def _open_error(request: Request, plan: Plan, errors: Errors) -> float:
+    """The part of the error that the user's choices leave us able to reduce."""
+    given = request.grid
+    spacing = errors.spacing if given.N is None or given.L is None else 0.0
+    domain = errors.domain if given.L is None else 0.0
+    step = errors.step if plan.adaptive or request.dt is None else 0.0
+    return spacing + domain + step + ROUNDING
+
+
+def _next_plan(request: Request, outcome: Outcome, errors: Errors, threads: int) -> Plan | None:
+    """The plan that should meet the tolerance, or as much of the way there as is affordable."""
+    plan = outcome.plan
+    left = request.target - (errors.total - _open_error(request, plan, errors))
+    allowed = max(left, request.target / 2)
+    if _open_error(request, plan, errors) <= allowed:
+        return None
+    # It is no use to polish one error far below another that is out of reach.
+    aim = allowed / 3
+    if not is_smooth(request.model) and request.grid.N is None:
+        aim = max(aim, errors.spacing / 10)
+    longer = _domain_growth(errors.domain, aim)
+    finer = _spacing_gain(errors.spacing, allowed / 3, is_smooth(request.model))
+    if request.grid.N is not None:  # one choice must serve both
+        longer = longer if errors.domain > errors.spacing else 1 / finer
+    stepped = _with_finer_steps(request, plan, errors.step, aim)
+    for effort in (1.0, 0.7, 0.5, 0.35):
+        grid = planning.resized(request, sizes(plan.grid)[0] * longer**effort, plan.grid.h / finer**effort)
+        trial = planning.within_memory(request, replace(stepped, grid=grid), threads)
+        guessed = planning.evaluations(request, trial) / max(planning.evaluations(request, plan), 1)
+        seconds = (
+            outcome.position.evaluations * guessed * cost.rate_seconds(planning.layout_of(request, trial))
+        )
+        if seconds <= request.allowed_seconds and planning.fits(request, trial, threads):
+            return trial
+    return None
+
+
+def _domain_growth(error: float, aim: float) -> float:
+    """Tails fall exponentially, or faster."""
+    return 1.0 if error <= aim else min(max(math.log(aim) / math.log(min(error, 0.1)), 1.2), 2.0)
+
+
+def _spacing_gain(error: float, aim: float, smooth: bool) -> float:
+    if error <= aim:
+        return 1.0
+    if smooth:
+        return min(max((math.log(aim) / math.log(min(error, 0.1))) ** 0.8, 1.1), 1.8)
+    return min(max(error / aim, 1.3), 3.0)
+
+
+def _with_finer_steps(request: Request, plan: Plan, error: float, aim: float) -> Plan:
+    if error <= aim:
+        return plan
+    if plan.adaptive:
+        return replace(plan, step_tol=max(plan.step_tol * max(aim / error / 2, 1e-3), 1e-14))
+    if request.dt:
+        return plan
+    halvings = math.ceil(math.log2(error / aim) / METHODS[plan.method].order)
+    return replace(plan, dt=plan.dt / 2 ** min(halvings, 4))
+
+
+def shortfall(request: Request, plan: Plan, errors: Errors, *, extended: bool = False) -> str | None:
+    """The warning that is due, if any. An error from what the user fixed counts only against a given `tol`."""
+    counted = errors.total if request.tol else _open_error(request, plan, errors)
+    if counted <= request.target:
+        return None
+    source = max(("spacing", "domain", "step"), key=lambda name: getattr(errors, name))
+    fixed = {
+        "spacing": request.grid.N,
+        "domain": request.grid.L,
+        "step": None if plan.adaptive else request.dt,
+    }
+    cause = {
+        "spacing": f"the spacing h = {plan.grid.h:.3g}",
+        "domain": f"the domain L = {plan.grid.L:.3g}, as correlations reach further",
+        "step": "the time step",
+    }[source]
+    if fixed[source]:
+        remedy = {"spacing": "Raise N", "domain": "Raise L", "step": "Lower dt"}[
+            source
+        ] + ", or leave it open"
+    elif extended:
+        remedy = "The grid was chosen for an earlier end: solve afresh to the new one"
+    else:
+        remedy = f"Accept a larger tol, or raise cost_limit (now {request.allowed_seconds:g} s)"
+    if source == "spacing" and not is_smooth(request.model):
+        cause += ", as kernels with a jump or a kink converge slowly"
+    return (
+        f"the estimated error is {errors.total:.1e}, above tol = {request.target:g}. "
+        f"Most comes from {cause}. {remedy}"
+    )

@@ -1,0 +1,173 @@
+"""A first grid and step for a request, what they will cost, and what is plainly wrong with a grid."""
+
+import bisect
+import math
+from dataclasses import replace
+
+from smdfk import _checks, _machine
+from smdfk._model.processes import kernels
+from smdfk._moments import cost
+from smdfk._moments.grid import MAX_N, Grid, sizes
+from smdfk._moments.layout import Layout
+from smdfk._moments.systems import make_layout
+from smdfk._results.plan import Plan
+from smdfk._stepping import schedule
+from smdfk._stepping.methods import METHODS, STABILITY, stages
+from smdfk._studies.request import MAX_STEPS, Request
+
+FEWEST_STEPS = 6
+
+
+def layout_of(request: Request, plan: Plan) -> Layout:
+    return make_layout(request.model, plan.closure, plan.grid)
+
+
+def needs_grid(request: Request) -> bool:
+    return request.closure.order > 1 and bool(kernels(request.model))
+
+
+def resized(request: Request, length: float, spacing: float) -> Grid:
+    """A grid of about that length and spacing, as far as the user left them open."""
+    given = request.grid
+    length = given.L or length
+    count = given.N or max(FEWEST_STEPS, math.ceil(min(length / spacing - 1e-9, MAX_N)))
+    if given.L is None and given.N is None and count < MAX_N:
+        digits = 10.0 ** (math.floor(math.log10(spacing)) - 1)
+        spacing = math.floor(spacing / digits + 1e-9) * digits  # a round spacing gives readable distances
+        count = max(FEWEST_STEPS, min(math.ceil(length / spacing - 1e-9), MAX_N))
+        length = schedule.tidy(count * spacing)
+    return replace(given, L=length, N=count)
+
+
+def _first_grid(request: Request, tol: float) -> Grid:
+    found = kernels(request.model)
+    if not needs_grid(request):
+        length = max((kernel._extent(1e-4) for kernel in found), default=1.0)
+        return resized(request, length, length / 20)
+    # On a Gaussian the trapezoid rule's error falls about as exp(−10 (σ/h)²).
+    per_scale = math.sqrt(math.log(1 / tol) / 8)
+    spacing = min(kernel._scale / (per_scale if kernel._smooth else 3 * per_scale**2) for kernel in found)
+    length = 1.5 * max(max(kernel._extent(tol), 2 * kernel._scale) for kernel in found)
+    return resized(request, length, spacing / (2 if request.grid.quadrature == "simpson" else 1))
+
+
+def first_plan(request: Request, threads: int) -> Plan:
+    """Aimed at the tolerance, or at the best that the cost limit and the memory allow."""
+    dt = request.dt or schedule.safe_step(request.model, request.closure)
+    method = request.method or ("rk4" if request.dt else "adaptive")
+    tol = request.target
+    while True:
+        plan = Plan(
+            request.closure, _first_grid(request, tol), method, dt, request.target, request.finite_size
+        )
+        plan = within_memory(request, plan, threads)
+        if tol >= 3e-3 or (
+            fits(request, plan, threads) and seconds(request, plan) <= request.allowed_seconds
+        ):
+            break
+        tol *= 3
+    require_room(request, plan, threads)
+    if request.t_end and evaluations(request, plan) > 10 * MAX_STEPS:
+        raise _checks.refuse(
+            "t_end", request.t_end, f"at this model's rates it takes over {MAX_STEPS:,} steps; lower it"
+        )
+    return plan
+
+
+def within_memory(request: Request, plan: Plan, threads: int) -> Plan:
+    """The plan, with the two-register method if the user left that open and nothing else fits."""
+    if request.method is None and request.t_end is not None and not fits(request, plan, threads):
+        return replace(plan, method="lsrk4")
+    return plan
+
+
+def memory_needed(request: Request, plan: Plan, threads: int) -> float:
+    layout = layout_of(request, plan)
+    outputs = 1 if request.t_end is None else len(request.output_times())
+    history = 3 * 8 * outputs * layout.observed_size
+    return 8 * layout.size * METHODS[plan.method].registers + cost.scratch_bytes(layout, threads) + history
+
+
+def fits(request: Request, plan: Plan, threads: int) -> bool:
+    return memory_needed(request, plan, threads) <= 0.9 * _machine.memory()
+
+
+def require_room(request: Request, plan: Plan, threads: int) -> None:
+    needed, available = memory_needed(request, plan, threads), _machine.memory()
+    if needed <= available:
+        return
+
+    def too_large(count: int, method: str) -> bool:
+        trial = replace(plan, grid=replace(plan.grid, N=count), method=method)
+        return memory_needed(request, trial, threads) > 0.9 * available
+
+    def largest(method: str) -> int:
+        return 1 + bisect.bisect(range(2, sizes(plan.grid)[1] + 1), False, key=lambda N: too_large(N, method))
+
+    options = (
+        [f"N = {largest(plan.method):,} would fit"]
+        if largest(plan.method) > 1
+        else ["use fewer output times"]
+    )
+    if plan.method != "lsrk4" and request.t_end is not None and largest("lsrk4") > largest(plan.method):
+        options.append(f'N = {largest("lsrk4"):,} with method="lsrk4"')
+    if plan.closure.order == 3:
+        options.append('use closure="ksa", which stores no triplets')
+    _machine.require_memory(needed, f"{plan.grid}", ", or ".join(options))
+
+
+def evaluations(request: Request, plan: Plan) -> float:
+    """Right-hand sides: exact for fixed steps, and otherwise a guess."""
+    if request.t_end is None:
+        return 100
+    steps = request.t_end / plan.dt
+    if plan.adaptive and request.t_end:
+        stability = request.t_end * schedule.fastest_rate(request.model, plan.closure.order) / 6
+        steps = max(stability + 2 * plan.step_tol**-0.2, len(request.output_times()))
+    return math.ceil(steps - 1e-9) * stages(METHODS[plan.method])
+
+
+def seconds(request: Request, plan: Plan) -> float:
+    return evaluations(request, plan) * cost.rate_seconds(layout_of(request, plan))
+
+
+def early_warnings(request: Request, plan: Plan) -> list[str]:
+    """What can be said before the run, of the choices that the user fixed."""
+    return _grid_warnings(request, plan) + _step_warnings(request, plan)
+
+
+def _step_warnings(request: Request, plan: Plan) -> list[str]:
+    """Near its limit of stability a method can settle on a state that is simply wrong."""
+    if plan.adaptive or not request.dt or not request.t_end:
+        return []
+    longest = 0.9 * STABILITY[plan.method] / schedule.fastest_rate(request.model, plan.closure.order)
+    if min(request.dt, request.t_end) <= longest:
+        return []
+    return [
+        f"dt = {request.dt:g} is too long for this model's rates: "
+        f'lower it to {schedule.safe_step(request.model, plan.closure):g}, or use method="adaptive"'
+    ]
+
+
+def _grid_warnings(request: Request, plan: Plan) -> list[str]:
+    if not needs_grid(request):
+        return []
+    length, count = sizes(plan.grid)
+    found = kernels(request.model)
+    messages = []
+    coarsest = {
+        kernel: kernel._scale
+        * (1.25 if kernel._smooth else 0.5)
+        / (2 if plan.grid.quadrature == "simpson" else 1)
+        for kernel in found
+    }
+    narrowest = min(found, key=coarsest.__getitem__)
+    if request.grid.N is not None and plan.grid.h > coarsest[narrowest] * (1 + 1e-9):
+        messages.append(
+            f"h = {plan.grid.h:.3g} (L = {length:g}, N = {count}) cannot resolve {narrowest}: "
+            f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
+        )
+    widest = max(found, key=lambda kernel: kernel._extent(1e-3))
+    if request.grid.L is not None and length < 0.99 * widest._extent(1e-3):
+        messages.append(f"L = {length:g} cuts off {widest}: raise L to {widest.reach:.3g} or more")
+    return messages

@@ -1,0 +1,104 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import smdfk
+from smdfk._cli.main import app
+from smdfk._model.document import PRESETS
+
+from samples import reference
+
+pytestmark = pytest.mark.filterwarnings("default::smdfk.AccuracyWarning")
+SMALL = "Ib --L 1.2 --N 12 --t-end 2"
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def cli(words, status=0):
+    result = CliRunner().invoke(app, words.split(), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def answer(words):
+    return json.loads(cli(f"{words} --json").stdout, parse_constant=pytest.fail)
+
+
+def test_the_main_job():
+    found = answer("run Ia")
+    assert found["t"][-1] == 20
+    assert found["density"][-1] == pytest.approx(reference("Ia")["fk"]["density"][-1], rel=1e-6)
+    assert found["stats"]["error_estimate"] <= 1e-6
+
+
+def test_summary_reports_the_grid_and_is_short():
+    result = cli("run Ib --tol 1e-3")
+    assert "closure fk, L = " in result.stdout
+    assert len(result.stdout.splitlines()) < 20
+    assert result.stderr == ""
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_examples_are_model_files(name, tmp_path):
+    (tmp_path / "mine.toml").write_text(cli(f"example {name}").stdout)
+    assert smdfk.Model.from_toml("mine.toml") == smdfk.Model.preset(name)
+    assert name in cli("example").stdout
+
+
+def test_flags_win_over_the_file(tmp_path):
+    (tmp_path / "m.toml").write_text(cli("example Ib").stdout + 'closure = "ksa"\nL = 1.2\nN = 12\n')
+    found = answer("run m.toml --times 1,2 --N 16")
+    assert found["t"] == [1, 2]
+    assert [found["settings"][key] for key in ("closure", "L", "N")] == ["ksa", 1.2, 16]
+
+
+def test_store_resume_plot_export_and_run_again(tmp_path):
+    cli(f"run {SMALL} --out r --snapshot-every 1")
+    resumed = answer("resume r --t-end 3")
+    assert resumed["t"][-1] == 3
+    assert answer("run r/run.toml")["density"] == resumed["density"]
+    cli("plot r")
+    assert (tmp_path / "r" / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert cli("export r --triplet --out csv").stdout.split() == [
+        f"csv/{name}.csv" for name in ("density", "g", "triplet")
+    ]
+
+
+def test_dry_run_allocates_and_writes_nothing(tmp_path):
+    found = answer("run Ic --L 32 --N 8000 --method lsrk4 --dt 0.05 --dry-run --out r")
+    assert 2 * 256e6 < found["memory_bytes"] < 2.25 * 256e6 + 50e6
+    assert found["rhs_evaluations"] == 20_000
+    assert found["seconds"] > 0
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("run nowhere.toml", 2, "neither a file nor a preset"),
+        ("run Ia --t-end -1", 2, "t_end = -1"),
+        ("run Ia --times 1,x", 2, "commas between"),
+        ("run Ia --plot a.doc", 2, ".png"),
+        ("run Ia --tend 1", 2, "--t-end"),
+        ("plot nowhere", 2, "holds no run"),
+        ("run IIa --L 6 --N 60 --dt 2", 1, "went negative at t = 2"),
+        ("run Ia --L 2 --N 20 --t-end 1", 0, "warning: h = 0.1"),
+    ],
+)
+def test_trouble_goes_to_standard_error(words, status, message):
+    assert message in cli(words, status).stderr
+
+
+def test_info_shows_the_kernels_in_use(variant):
+    assert answer("info")["vector_kernels"] == variant
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, smdfk._cli.main; print(sorted({'numpy', 'xarray', 'matplotlib'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -1,0 +1,98 @@
+import dataclasses
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import smdfk
+from smdfk import Exponential, Gaussian, Grid, Interaction, Model, ModelError, Species, Tabulated, TopHat
+from smdfk._model.document import PRESETS
+
+from samples import logistic, random_model, reference_model
+
+KERNELS = [
+    Gaussian(0.3),
+    Gaussian(0.3, Q=2),
+    Exponential(0.1),
+    TopHat(0.7),
+    Tabulated([0.1, 0.5, 1], [2, 3, 0]),
+]
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("kernel", KERNELS, ids=repr)
+def test_kernels_integrate_to_one(kernel, dim):
+    area = [2, 2 * math.pi, 4 * math.pi][dim - 1]
+    total, _ = quad(lambda r: area * r ** (dim - 1) * kernel(r, dim), 0, kernel.reach, points=[0.1, 0.5])
+    assert total == pytest.approx(1, rel=1e-9)
+    assert kernel(1.001 * kernel.reach, dim) == 0
+
+
+def test_a_gaussians_range_is_its_standard_deviation_per_axis():
+    assert Gaussian(0.5)(0, dim=2) == pytest.approx(1 / (2 * math.pi * 0.25), rel=1e-7)
+
+
+@pytest.mark.parametrize("item", [*KERNELS, Grid(2, 10, quadrature="simpson"), random_model(0, 2)], ids=type)
+def test_values_are_frozen_hashable_picklable_and_print_as_code(item):
+    assert pickle.loads(pickle.dumps(item)) == item
+    assert eval(repr(item), {name: getattr(smdfk, name) for name in smdfk.__all__}) in {item}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        setattr(item, dataclasses.fields(item)[0].name, 1)
+
+
+@pytest.mark.parametrize("name", ["Ia", "Ib", "Ic", "Id", "IIa", "rivals"])
+def test_presets_are_the_reference_models(name):
+    assert Model.preset(name) == reference_model(name)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_presets_round_trip(name, tmp_path):
+    Model.preset(name).to_toml(tmp_path / "m.toml")
+    assert Model.from_toml(tmp_path / "m.toml") == Model.preset(name)
+
+
+def death(**changes):
+    return Interaction(**{"event": "death", "strength": 1, "kernel": TopHat(1)} | changes)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: logistic(birth=-1), "birth = -1: it cannot be negative"),
+        (lambda: logistic(density=np.nan), "density = nan: give a finite"),
+        (lambda: logistic(death=math.inf), "death = inf"),
+        (lambda: logistic(competition="1"), "competition = '1': give a number"),
+        (lambda: logistic(birth=True), "birth = True"),
+        (lambda: logistic(dispersal=0.1), "dispersal = 0.1: give a Gaussian"),
+        (lambda: logistic(dim=4), "dim = 4"),
+        (lambda: Gaussian(0), "range = 0: give a number above zero"),
+        (lambda: Tabulated([0, 1], [0, 0]), "at least one value above zero"),
+        (lambda: Tabulated([0, 2, 1], [1, 1, 1]), r"r\[2\] = 1.0: it follows 2"),
+        (lambda: Tabulated([0, 1], [1]), "r has 2 entries and values has 1"),
+        (lambda: Species("A", 1, birth=1), "give a dispersal kernel"),
+        (lambda: Species("A", 1, movement=1), "give a jump kernel"),
+        (lambda: Species("", 1), "name = ''"),
+        (lambda: death(strength=-0.1), "strength = -0.1: .* rate below zero"),
+        (lambda: death(event="deth"), "did you mean 'death'"),
+        (lambda: Model([]), "no species"),
+        (lambda: Model([Species("A", 1)] * 2), "two species have this name"),
+        (lambda: Model([Species("A", 1), Species("B", 1)], [death()]), "'target' is missing"),
+        (lambda: Model([Species("oak", 1)], [death(source="oka")]), "did you mean 'oak'"),
+        (lambda: Model([Species("A", 1)], [death(event="birth")]), "give 'A' a dispersal kernel"),
+        (lambda: Model(Species(f"s{i}", 1) for i in range(10**9)), "limit of 64"),
+        (lambda: Model.preset("IIc"), "did you mean"),
+        (lambda: Grid(1, 10.5), "N = 10.5: give a whole number"),
+        (lambda: Grid(1, 10**12), "from 2 to 1,000,000"),
+        (lambda: Grid(1, 10, quadrature="simson"), "did you mean 'simpson'"),
+    ],
+)
+def test_bad_input_names_field_value_and_remedy(make, message):
+    with pytest.raises(ModelError, match=message):
+        make()
+
+
+def test_every_public_name_resolves():
+    assert {name for names in smdfk._HOMES.values() for name in names} == set(smdfk.__all__) - {"__version__"}
+    assert all(getattr(smdfk, name) for name in smdfk.__all__)
