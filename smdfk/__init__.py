@@ -14,9 +14,14 @@ if TYPE_CHECKING:
     from smdfk._model.model import Model
     from smdfk._model.species import Interaction, Species
     from smdfk._moments.grid import Grid
+    from smdfk._results.convergence import Convergence
     from smdfk._results.result import Result
     from smdfk._results.stored import load
+    from smdfk._results.sweeps import plot_sweep
+    from smdfk._studies.converge import converge
     from smdfk._studies.solve import resume, solve
+    from smdfk._studies.steady import steady_state
+    from smdfk._studies.sweep import sweep
 
 _HOMES = {
     "_errors": ("AccuracyWarning", "ModelError", "SmdfkError", "SolverError"),
@@ -24,13 +29,19 @@ _HOMES = {
     "_model.model": ("Model",),
     "_model.species": ("Interaction", "Species"),
     "_moments.grid": ("Grid",),
+    "_results.convergence": ("Convergence",),
     "_results.result": ("Result",),
     "_results.stored": ("load",),
+    "_results.sweeps": ("plot_sweep",),
+    "_studies.converge": ("converge",),
     "_studies.solve": ("resume", "solve"),
+    "_studies.steady": ("steady_state",),
+    "_studies.sweep": ("sweep",),
 }
 
 __all__ = [
     "AccuracyWarning",
+    "Convergence",
     "Exponential",
     "Gaussian",
     "Grid",
@@ -45,9 +56,13 @@ __all__ = [
     "Tabulated",
     "TopHat",
     "__version__",
+    "converge",
     "load",
+    "plot_sweep",
     "resume",
     "solve",
+    "steady_state",
+    "sweep",
 ]
 
 

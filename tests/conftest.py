@@ -18,3 +18,4 @@ def variant(request, monkeypatch):
 def eager_threads(monkeypatch):
     """Use threads even on grids too small to gain from them."""
     monkeypatch.setattr(tuning, "WORK_PER_THREAD", 1.0)
+    monkeypatch.setattr(tuning.Governor, "choose", lambda governor: governor.most)

@@ -5,16 +5,22 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model import document
 from smdfk._model.model import Model
 from smdfk._model.text import parse_number
 from smdfk._results.plan import fold_grid
+from smdfk._stepping.schedule import checked_times, tidy
 from smdfk._studies.request import SOLVE_KEYS
+from smdfk._studies.sweep import MAX_POINTS
 
 TABLE_KEYS = {"solve": SOLVE_KEYS}
-_TIME_KEYS = ("t_end", "times")
+TIME_KEYS = ("t_end", "times", "method", "dt", "finite_size")
+SNAPSHOT_KEYS = ("snapshot_every", "keep_snapshots")
+_END_KEYS = TIME_KEYS[:2]
 
 
 class ModelFile:
@@ -35,19 +41,26 @@ class ModelFile:
                 self._tables[table] = document.entries(content.get(table, {}), keys)
 
     def keywords(self, table: str, flags: Mapping[str, Any], skip: Collection[str] = ()) -> dict[str, Any]:
+        """Arguments for Python, less those to `skip`, which a file may have but a flag may not."""
+        for key in skip:
+            if key != "out" and flags.get(key) is not None:
+                raise _checks.refuse(key, flags[key], "a steady state has no use for it; leave it out")
+        return fold_grid({key: value for key, value in self.flat(table, flags).items() if key not in skip})
+
+    def flat(self, table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
         """The file's defaults under the flags that were given. Every table falls back on [solve] for times."""
         given = {key: value for key, value in flags.items() if key in TABLE_KEYS[table] and value is not None}
         if "times" in given:
             given["times"] = numbers("--times", given["times"])
         merged: dict[str, Any] = {}
-        solve_times = {key: value for key, value in self._tables["solve"].items() if key in _TIME_KEYS}
+        solve_times = {key: value for key, value in self._tables["solve"].items() if key in _END_KEYS}
         for layer in (solve_times, self._tables[table], given):
-            if any(key in layer for key in _TIME_KEYS):
-                merged = {key: value for key, value in merged.items() if key not in _TIME_KEYS}
+            if any(key in layer for key in _END_KEYS):
+                merged = {key: value for key, value in merged.items() if key not in _END_KEYS}
             merged |= layer
         if "out" not in merged:  # a stored run.toml may be run again without storing
-            merged = {key: value for key, value in merged.items() if "snapshot" not in key or key in given}
-        return fold_grid({key: value for key, value in merged.items() if key not in skip})
+            merged = {key: value for key, value in merged.items() if key not in SNAPSHOT_KEYS or key in given}
+        return merged
 
 
 def numbers(field: str, text: str) -> list[float]:
@@ -55,3 +68,25 @@ def numbers(field: str, text: str) -> list[float]:
     if not values or None in values:
         raise _checks.refuse(field, text, "give numbers with commas between them, as in 3,9,20")
     return [value for value in values if value is not None]
+
+
+def end_time(keywords: Mapping[str, Any]) -> float | None:
+    if not any(key in keywords for key in _END_KEYS):
+        return None
+    return checked_times(keywords.get("times"), keywords.get("t_end"))[1]
+
+
+def axes(items: list[str]) -> dict[str, list[float]]:
+    """From NAME=1,2,3 or NAME=FIRST:LAST:COUNT."""
+    found = {}
+    for item in items:
+        name, _, text = item.rpartition("=")
+        if not name or name in found or text.count(":") not in (0, 2):
+            raise _checks.refuse(
+                "--vary", item, "give each parameter once, as birth=0.4,0.6 or birth=0.2:0.8:7"
+            )
+        found[name] = values = numbers(name, text.replace(":", ","))
+        if ":" in text:
+            count = _checks.integer(f"the count of {name}", values[-1], 1, MAX_POINTS)
+            found[name] = [tidy(value) for value in np.linspace(values[0], values[1], count)]
+    return found

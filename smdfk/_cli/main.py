@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from smdfk import _signals
-from smdfk._cli import about, solving, stored
+from smdfk._cli import about, solving, stored, studying
 from smdfk._errors import ModelError, SmdfkError
 from smdfk._version import __version__
 
@@ -73,7 +73,17 @@ def _reporting(verb: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-for _verb in (solving.run, solving.resume, stored.plot, stored.export, about.example, about.info):
+for _verb in (
+    solving.run,
+    solving.steady,
+    studying.converge,
+    studying.sweep,
+    solving.resume,
+    stored.plot,
+    stored.export,
+    about.example,
+    about.info,
+):
     app.command()(_reporting(_verb))
 
 

@@ -32,3 +32,4 @@ Out = Annotated[Path | None, flag(help="Write a run directory here.", metavar="D
 Overwrite = Annotated[bool, flag("--overwrite", help="Replace what --out already holds.")]
 Plot = Annotated[Path | None, flag(help="Save a figure: .png, .pdf or .svg.", metavar="FILE")]
 Json = Annotated[bool, flag("--json", help="Print one JSON object instead of a table.")]
+Scheduler = Annotated[str | None, flag(help="Run on the Dask cluster at this address.", metavar="ADDRESS")]

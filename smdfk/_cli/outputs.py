@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smdfk import _checks
+from smdfk._errors import ModelError
 from smdfk._results import files
+from smdfk._results.directory import RunDirectory
 from smdfk._results.result import Result
 
 if TYPE_CHECKING:
@@ -45,3 +47,23 @@ def report(result: Result, as_json: bool, plot: Path | None) -> None:
         print(result)
     if plot:
         save_figure(result.plot(), plot)
+
+
+def free_paths(folder: Path | None, names: tuple[str, ...], overwrite: bool) -> list[Path]:
+    """Where a study will write, checked before it starts."""
+    paths = [folder / name for name in names] if folder else []
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise ModelError(f"{path} exists: choose another folder, or replace it with --overwrite")
+    if folder:
+        with RunDirectory(folder).writing():
+            pass
+    return paths
+
+
+def save_study(study: Any, paths: list[Path], plot: Path | None) -> None:
+    for path in [*paths, *([plot] if plot else [])]:
+        if path.suffix == ".csv":
+            study.to_csv(path)
+        else:
+            save_figure(study.plot(), path)

@@ -52,6 +52,31 @@ def run(
         print(forecast(file.model, **keywords))
 
 
+def steady(
+    model: o.ModelName,
+    closure: o.Closure = None,
+    tol: o.Tol = None,
+    L: o.Length = None,
+    N: o.Steps = None,
+    quadrature: o.Quadrature = None,
+    boundary: o.Boundary = None,
+    cost_limit: o.CostLimit = None,
+    threads: o.Threads = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    plot: o.Plot = None,
+    json: o.Json = False,
+) -> None:
+    """Find the stable state that a model settles in."""
+    flags = dict(locals())
+    from smdfk._cli import inputs, outputs
+
+    outputs.check_figure_path(plot)
+    file = inputs.ModelFile(model)
+    keywords = file.keywords("solve", flags, inputs.TIME_KEYS + inputs.SNAPSHOT_KEYS)
+    outputs.report(smdfk.steady_state(file.model, **keywords, overwrite=overwrite), json, plot)
+
+
 def resume(
     folder: o.Folder,
     t_end: o.TEnd = None,

@@ -15,9 +15,12 @@ def plot(
 ) -> None:
     """Draw a stored run's density and correlations."""
     from smdfk._cli import outputs
+    from smdfk._results.stored import load_sweep
 
     outputs.check_figure_path(out, "--out")
-    outputs.save_figure(smdfk.load(folder).plot(), out or folder / "plot.png")
+    swept = load_sweep(folder)
+    figure = smdfk.load(folder).plot() if swept is None else smdfk.plot_sweep(swept)
+    outputs.save_figure(figure, out or folder / "plot.png")
 
 
 def export(
@@ -30,10 +33,15 @@ def export(
 ) -> None:
     """Write a stored run as CSV files."""
     from smdfk._results.export import write_csv
+    from smdfk._results.stored import load_sweep
 
-    result = smdfk.load(folder)
-    dataset = result.to_xarray()
-    if triplet or window is not None:
-        dataset["triplet"] = result.triplet(window=window).drop_vars("t")
+    dataset = load_sweep(folder)
+    if dataset is None:
+        result = smdfk.load(folder)
+        dataset = result.to_xarray()
+        if triplet or window is not None:
+            dataset["triplet"] = result.triplet(window=window).drop_vars("t")
+    elif triplet or window is not None:
+        raise smdfk.ModelError("a sweep keeps no triplets: leave out --triplet and --window")
     for path in write_csv(dataset, out or folder):
         print(path)

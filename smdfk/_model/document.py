@@ -20,7 +20,7 @@ Table = dict[str, Any]
 FORMAT_VERSION = 1
 PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells")
 
-_TOP_LEVEL = ("dim", "species", "interactions", "solve", "simulate", "plan", "format_version")
+_TOP_LEVEL = ("dim", "species", "interactions", "solve", "simulate", "sweep", "plan", "format_version")
 # Keys whose values stay text even when they look like numbers.
 _TEXT_KEYS = {"name", "target", "source", "file", "out"}
 

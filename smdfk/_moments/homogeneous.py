@@ -16,8 +16,9 @@ class HomogeneousEquations(Equations):
         self._pairs = PairEquations(layout, channels, self._natural_rate, add_integral)
         self._repeats = layout.repeats() if self._sweep and layout.species > 1 else None
 
-    def add_rate(self, state: Floats, out: Floats) -> None:
+    def _add_rate(self, state: Floats, out: Floats) -> None:
         if self._sweep:
+            self._sweep.threads = self.threads
             self._sweep.bind(state)
         self._pairs.add_rate(state, out)
         self.limited = self._pairs.limited

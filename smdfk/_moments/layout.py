@@ -11,7 +11,6 @@ from smdfk._model.model import Model
 from smdfk._moments.closures import Closure, correlation
 from smdfk._moments.grid import Grid, distances, sizes
 
-
 # A species whose density falls below this is extinct. The cube of it is still far from underflow.
 EXTINCT = 1e-80
 
@@ -70,16 +69,31 @@ class Layout(ABC):
             products.append(np.multiply.outer(products[-1], density).ravel())
         return np.concatenate(products)
 
+    def totals(self, state: Floats) -> Floats:
+        """The mean density of each species. The state may stop after F¹."""
+        totals: Floats = state.ravel()[: self.offsets[1]].reshape(self.species, -1).mean(axis=1)
+        return totals
+
+    def remove(self, state: Floats, species: Integers) -> None:
+        """Set every moment that has one of these species in it to zero."""
+        for index, moment in enumerate(self.split(state)):
+            for axis in range(index + 1):
+                np.moveaxis(moment, axis, 0)[species] = 0
+
     def extinguish(self, state: Floats) -> bool:
-        """Set every moment of a species that has just died out to zero, and say if there was one."""
-        moments = self.split(state)
-        peak = np.abs(moments[0]).reshape(self.species, -1).max(axis=1)
-        gone = np.flatnonzero((peak > 0) & (peak < EXTINCT))
-        for species in gone:
-            for index, moment in enumerate(moments):
-                for axis in range(index + 1):
-                    np.moveaxis(moment, axis, 0)[species] = 0
-        return len(gone) > 0
+        """Remove the species that have just died out, and say if there was one."""
+        gone = [index for index, total in enumerate(self.totals(state).tolist()) if 0 < abs(total) < EXTINCT]
+        if gone:
+            self.remove(state, np.array(gone))
+        return bool(gone)
+
+    @abstractmethod
+    def from_pairs(self, lower: Floats) -> Floats:
+        """An FK state from the state of a pair closure, with the Kirkwood product as its triplets."""
+
+    @abstractmethod
+    def headline(self, record: dict[str, Floats]) -> Floats:
+        """From what `observe` gave: one number a species for its abundance, then one for its clustering."""
 
     def error_floors(self, state: Floats) -> Floats:
         """For each tuple of species, the size below which a moment's error counts as absolute."""
@@ -148,6 +162,35 @@ class Homogeneous(Layout):
             "g": self.pair_correlation(state, along_axis),
         }
 
+    def headline(self, record: dict[str, Floats]) -> Floats:
+        return np.concatenate((record["density"], np.diagonal(record["g"][..., 0])))
+
+    def from_pairs(self, lower: Floats) -> Floats:
+        state = np.empty(self.size)
+        state[: len(lower)] = lower
+        density, _, packed = self.split(state)
+        uncorrelated = math.prod(_by_species(density, 3, 1))
+        for start in range(0, packed.shape[-1], 2**16):
+            chosen = np.arange(start, min(start + 2**16, packed.shape[-1]))
+            packed[..., chosen] = uncorrelated * np.nan_to_num(
+                self._closed(state, *self.stored_offsets(chosen))
+            )
+        return state
+
+    def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
+        """Where the second and third points of these packed triplets are, from the first."""
+        long = ((np.sqrt(8 * entries + 1) - 1) // 2).astype(np.int64)
+        short = entries - long * (long + 1) // 2
+        return short[None], (short + long)[None]
+
+    def _closed(self, state: Floats, other: Integers, third: Integers) -> Floats:
+        """G by the pair closure, which for FK is the Kirkwood product."""
+        return self.closure.triplet(
+            self.pair_correlation(state, other)[:, :, None],
+            self.pair_correlation(state, third)[:, None],
+            self.pair_correlation(state, third - other)[None],
+        )
+
     def pair_correlation(self, state: Floats, offsets: Integers) -> Floats:
         """g over [species, neighbour, ...] at `offsets`, whose first axis is the spatial one."""
         density, *higher = self.split(state)
@@ -162,12 +205,7 @@ class Homogeneous(Layout):
 
     def triplet_correlation(self, state: Floats, other: Integers, third: Integers) -> Floats:
         """G over [species, neighbour, third, ...], for points at the origin and at these offsets."""
-        pairs = (
-            self.pair_correlation(state, other)[:, :, None],
-            self.pair_correlation(state, third)[:, None],
-            self.pair_correlation(state, third - other)[None],
-        )
-        closed = self.closure.triplet(*pairs)
+        closed = self._closed(state, other, third)
         if self.closure.order < 3:
             return closed
         density, _, packed = self.split(state)

@@ -53,7 +53,7 @@ cdef class Sweep:
     cdef Product *products
     cdef Panel *panels
     cdef list arrays
-    cdef readonly int threads
+    cdef public int threads  # may be lowered from what it was built for, and raised again
     cdef int species, channel_count, product_count, groups
     cdef int64_t rows, halo, widest, chunk, far_stride, far_step, far_start, far_limit
     # What the current pass does.

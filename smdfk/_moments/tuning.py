@@ -1,5 +1,6 @@
 """How a sweep is shared among threads and how much scratch it gets. None of this changes a result."""
 
+import time
 from collections.abc import Sequence
 
 from smdfk import _machine
@@ -8,7 +9,7 @@ from smdfk._moments.line import LineSweep
 from smdfk._moments.stencils import Channel
 
 # Threads meet three times a batch of lines, so each needs this many multiply-adds a sweep to gain.
-WORK_PER_THREAD = 2e6
+WORK_PER_THREAD = 5e6
 LEAST_TABLES = 2**21
 MOST_TABLES = 2**25
 
@@ -20,6 +21,7 @@ def table_budget(layout: Layout) -> int:
 
 def line_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> LineSweep:
     taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
+    taps += sum(min(channel.margin, 60) for channel in channels)
     threads = max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))
     groups = max(1, min(4, layout.N // (40 * threads))) if threads > 1 else 4
     return LineSweep(
@@ -32,3 +34,33 @@ def line_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> Lin
         table_budget(layout),
         _machine.variant(),
     )
+
+
+class Governor:
+    """Drops to one thread for as long as that is quicker.
+
+    Threads wait for each other by spinning. If other work has taken one of their cores, each meeting
+    costs a time slice of the scheduler, and a short sweep can become fifty times slower.
+    """
+
+    LONG_SWEEP = 0.3
+
+    def __init__(self, most: int) -> None:
+        self.most = self._choice = most
+        self._recent: dict[int, float] = {}
+        self._next_probe = 0.0
+
+    def choose(self) -> int:
+        if self.most not in self._recent or self._recent[self._choice] > self.LONG_SWEEP:
+            return self._choice
+        return self._choice if time.perf_counter() < self._next_probe else self.most + 1 - self._choice
+
+    def record(self, threads: int, seconds: float) -> None:
+        if threads == self._choice:
+            self._recent[threads] = 0.7 * self._recent.get(threads, seconds) + 0.3 * seconds
+        else:
+            self._recent[threads] = seconds
+        best = min(self._recent, key=self._recent.__getitem__)
+        if threads != self._choice or best != self._choice:
+            # Trying the other way again takes a fiftieth of the time at most.
+            self._choice, self._next_probe = best, time.perf_counter() + 50 * max(self._recent.values())

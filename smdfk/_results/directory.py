@@ -27,6 +27,8 @@ class RunDirectory:
         self.settings_file = self.path / "run.toml"
         self.moments_file = self.path / "moments.nc"
         self.snapshot_folder = self.path / "snapshots"
+        self.sweep_file = self.path / "sweep.nc"
+        self.point_folder = self.path / "points"
 
     def snapshots(self) -> list[Path]:
         """Oldest first. A snapshot is named by its count of steps."""
@@ -51,7 +53,7 @@ class RunDirectory:
                 f"cannot write in {self.path}: {error.strerror}. Choose another folder"
             ) from None
         try:
-            for folder in (self.path, self.snapshot_folder):
+            for folder in (self.path, self.snapshot_folder, self.point_folder):
                 for leftover in folder.glob(f".*{files.PARTIAL}"):
                     leftover.unlink()
             with _signals.terminable():
@@ -61,25 +63,41 @@ class RunDirectory:
 
     @contextmanager
     def creating(self, overwrite: bool) -> Iterator[None]:
-        """As `writing`, for a new run. Overwriting removes the old run's files and no others."""
+        """As `writing`, for a new run."""
         with self.writing():
-            old = [
-                path for path in (*self.snapshots(), self.moments_file, self.settings_file) if path.exists()
-            ]
-            if old and not overwrite:
-                raise ModelError(
-                    f"{self.path} already holds a run: resume it, choose another folder, "
-                    "or replace it with overwrite=True (--overwrite)"
-                )
-            for path in old:
-                path.unlink()
+            self.clear(overwrite)
             yield
+
+    def clear(self, overwrite: bool) -> None:
+        """Remove an earlier run's files and no others, if that was asked for."""
+        results = (
+            *self.snapshots(),
+            *self.point_folder.glob("?" * 20 + ".nc"),
+            self.sweep_file,
+            self.moments_file,
+        )
+        old = [path for path in (*results, self.settings_file) if path.exists()]
+        if old and not overwrite:
+            raise ModelError(
+                f"{self.path} already holds a run: resume it, choose another folder, "
+                "or replace it with overwrite=True (--overwrite)"
+            )
+        for path in old:
+            path.unlink()
 
     def write_settings(self, model: Model, **tables: document.Table) -> None:
         opening = (
             f"# Written by smdfk, and usable as a model file.\nformat_version = {document.FORMAT_VERSION}\n"
         )
         files.write_text(self.settings_file, f"{opening}{model.to_toml()}\n{tomli_w.dumps(tables)}")
+
+    def holds(self, model: Model, tables: dict[str, document.Table]) -> bool:
+        """Whether `run.toml` has just this model and these tables."""
+        if not self.settings_file.exists():
+            return False
+        stored, content = self.read_settings()
+        expected = document.parse_document(tomli_w.dumps(tables))
+        return stored == model and all(content.get(name) == table for name, table in expected.items())
 
     def read_settings(self) -> tuple[Model, document.Table]:
         if not self.settings_file.is_file():

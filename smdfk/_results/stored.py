@@ -32,7 +32,10 @@ def read_moments(directory: RunDirectory, expected: Model | None = None) -> "tup
 def load(path: PathLike) -> Result:
     """Open a run directory. One that is unfinished, or still being written, gives what it has and warns."""
     directory = RunDirectory(path, "path")
-    directory.read_settings()
+    if "sweep" in directory.read_settings()[1]:
+        raise ModelError(
+            f"{directory.path} holds a sweep: open its sweep.nc with xarray, or call `sweep` again"
+        )
     if not directory.moments_file.exists():
         raise ModelError(
             f"{directory.path} has no results yet: wait for the run, or `resume` it if it has stopped"
@@ -51,3 +54,15 @@ def load(path: PathLike) -> Result:
     for message in result.warnings:
         warn(message)
     return result
+
+
+def load_sweep(path: PathLike) -> "xr.Dataset | None":
+    """The sweep that a folder holds, or None if it holds another kind of run."""
+    directory = RunDirectory(path, "path")
+    if "sweep" not in directory.read_settings()[1]:
+        return None
+    if not directory.sweep_file.exists():
+        raise ModelError(
+            f"the sweep in {directory.path} is unfinished: give the same command again to continue it"
+        )
+    return files.read_dataset(directory.sweep_file)

@@ -65,16 +65,22 @@ def describe(model: Model, dataset: "xr.Dataset", stats: Mapping[str, Any]) -> s
     if "error_estimate" in stats:
         work.append(f"estimated error {stats['error_estimate']:.1e}")
     lines.append(", ".join(work))
+    if "extinction" in stats.get("outcome", ""):
+        gone = [
+            name
+            for name, density in zip(model.names, dataset["density"].values[0], strict=True)
+            if not density.any()
+        ]
+        lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
     return "\n".join(lines)
+
+
+def moment_headers(names: Sequence[str]) -> list[str]:
+    return [f"{label} {name}" if len(names) > 1 else label for label in ("density", "g(0)") for name in names]
 
 
 def _moments_table(model: Model, dataset: "xr.Dataset") -> str:
     times = dataset["t"].values.tolist()
-    header, columns = ["t"], []
-    for label, name in (("density", "density"), ("g(0)", "g")):
-        for index, species in enumerate(model.names):
-            where = (slice(None), index) if name == "density" else (slice(None), index, index, 0)
-            header.append(f"{label} {species}" if len(model.names) > 1 else label)
-            columns.append([number(value) for value in dataset[name].values[where]])
-    rows = [[f"{times[row]:.10g}", *(column[row] for column in columns)] for row in shown_rows(times)]
-    return table(header, rows)
+    values = np.hstack((dataset["density"].values, np.diagonal(dataset["g"].values[..., 0], 0, 1, 2)))
+    rows = [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)]
+    return table(["t", *moment_headers(model.names)], rows)

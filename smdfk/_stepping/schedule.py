@@ -48,7 +48,7 @@ def default_times(model: Model, t_end: float, dt: float | None) -> list[float]:
     finest = round_down(time_scale(model) / 2)
     times, time = [0.0], 0.0
     while time < t_end:
-        spacing = round_down(max(finest, time / 50))
+        spacing = round_down(max(finest, time / 25))
         time = tidy((math.floor(time / spacing + 1e-9) + 1) * spacing)
         times.append(tidy(round(time / dt) * dt) if dt else time)
     return sorted({time for time in times if time < t_end * (1 - 1e-12)} | {t_end})

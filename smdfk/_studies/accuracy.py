@@ -1,8 +1,8 @@
 """Estimating the error of a run, and refining the plan until that meets the tolerance.
 
-A run is checked against cheaper ones: one with a wider spacing, one with a shorter domain, and one of
-those again with finer steps. Each difference is mostly the error of the cheaper run, and is scaled
-cautiously to that of the run itself.
+A run is checked by a chain of cheaper ones: the first has a wider spacing, the second also a shorter
+domain, and the third also finer steps. Each difference is mostly the error of the cruder run in that one
+respect, and is scaled cautiously to that of the run itself.
 """
 
 import math
@@ -20,12 +20,15 @@ from smdfk._studies import planning
 from smdfk._studies.differences import difference, tail
 from smdfk._studies.march import Outcome
 from smdfk._studies.request import Request
+from smdfk._studies.scouting import scouted
 
 # Runs a plan. The text says what for.
 Evaluate = Callable[[Plan, str], Outcome]
 
 MAX_TRIALS = 12
 ROUNDING = 1e-13
+# The residual of a steady state, as a share of the tolerance.
+STEADY_MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -51,51 +54,52 @@ def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate)
 
     errors, cheap_plan, cheap = Errors(), plan, history
     if planning.needs_grid(request):
-        length, count = sizes(plan.grid)
-        errors = Errors(1.0, 1.0)
-        smooth = is_smooth(model)
+        errors, smooth = Errors(1.0, 1.0), is_smooth(model)
         stretch = 4 / 3 if smooth else 2
-        fewer = max(2, math.ceil(count / stretch))
-        wide_plan = replace(plan, grid=replace(plan.grid, L=fewer * stretch * plan.grid.h, N=fewer))
-        if wide := attempt(wide_plan, "checking the spacing"):
+        count = max(3, math.ceil(sizes(plan.grid)[1] / stretch))
+        trial = replace(plan, grid=replace(plan.grid, L=count * stretch * plan.grid.h, N=count))
+        if wide := attempt(trial, "checking the spacing"):
             gap = difference(model, history, wide, share=0.5)
             errors = replace(errors, spacing=gap * (_smooth_gain(gap) if smooth else 1.5))
-            cheap_plan, cheap = wide_plan, wide
-        fewer = max(2, min(count - 1, round(0.75 * count)))
-        short_plan = replace(plan, grid=replace(plan.grid, L=length * fewer / count, N=fewer))
-        if fewer < count and (short := attempt(short_plan, "checking the domain")):
-            errors = replace(errors, domain=_domain_error(request, history, short))
+            cheap_plan, cheap = trial, wide
+        count = max(2, math.floor(0.75 * sizes(cheap_plan.grid)[1]))
+        trial = replace(plan, grid=replace(plan.grid, L=count * cheap_plan.grid.h, N=count))
+        if short := attempt(trial, "checking the domain"):
+            errors = replace(errors, domain=_domain_error(request, history, short, cheap))
+            cheap_plan, cheap = trial, short
     if request.t_end is None:  # a steady state is solved far more closely than its grid is trusted
-        return replace(errors, step=plan.step_tol * 1e-2)
+        return replace(errors, step=plan.step_tol * STEADY_MARGIN * 30)
     finer = (
-        replace(cheap_plan, step_tol=plan.step_tol / 32)
+        replace(cheap_plan, step_tol=plan.step_tol / 12)
         if plan.adaptive
         else replace(cheap_plan, dt=plan.dt / 2)
     )
     fine = attempt(finer, "checking the step")
     gap = difference(model, cheap, fine) if fine else 1.0
     # Where output times alone set the steps, the two runs are the same, and both within the finer tolerance.
-    return replace(errors, step=1.5 * gap + (finer.step_tol if plan.adaptive else 0.0))
+    step = 1.5 * gap + (finer.step_tol if plan.adaptive else 0.0)
+    # The step's error also lifts g off 1 far out, where it would pass for an error of the domain.
+    return replace(errors, step=step, domain=max(errors.domain - gap, errors.domain / 4))
 
 
 def _smooth_gain(gap: float) -> float:
     """A cautious ratio of the errors at h and at 4h/3, which falls as convergence sets in."""
-    return min(1.0, max(0.1, 2 * gap**0.4))
+    return min(1.0, max(0.04, 2 * gap**0.4))
 
 
-def _domain_error(request: Request, history: History, short: History) -> float:
+def _domain_error(request: Request, history: History, short: History, long: History) -> float:
     """The error at the boundary goes with what is left of g − 1 there."""
     if request.finite_size:  # g tends to ζ⁽²⁾, not 1, so only the inner part can converge
-        return difference(request.model, history, short, share=0.5)
+        return difference(request.model, long, short, share=0.5)
     ours, theirs = tail(history), tail(short)
     ratio = min(max(ours / theirs, 0.02), 1.0) if theirs else 1.0
-    return max(2 * ratio * difference(request.model, history, short), ours)
+    return max(2 * ratio * difference(request.model, long, short), ours)
 
 
 def refine(request: Request, plan: Plan, threads: int, evaluate: Evaluate) -> tuple[Outcome, Errors]:
     """The first run that meets the tolerance, or the best one within the cost limit."""
     best: tuple[Outcome, Errors] | None = None
-    tried, stalls = [], 0
+    plan, tried, stalls = scouted(request, plan, threads), [], 0
     for _ in range(MAX_TRIALS):
         tried.append(plan)
         try:

@@ -30,11 +30,17 @@ def _g_floor(history: History) -> Floats:
     return floor
 
 
+def excess(history: History) -> Floats:
+    """The largest |g − 1| at each distance, at any time."""
+    scaled = np.nan_to_num(np.abs(history.stacked("g") - 1) / _g_floor(history))
+    largest: Floats = scaled.reshape(-1, scaled.shape[-1]).max(axis=0)
+    return largest
+
+
 def tail(history: History) -> float:
-    """The largest |g − 1| near L, at any time."""
-    g = history.stacked("g")
-    outer = g[..., -max(2, g.shape[-1] // 16) :]
-    return relative(np.ones_like(outer), outer, _g_floor(history))
+    """What is left of that near L."""
+    profile = excess(history)
+    return float(profile[-max(2, len(profile) // 16) :].max())
 
 
 def density_difference(first: History, second: History) -> float:

@@ -78,9 +78,9 @@ def _probe(request: Request, plan: Plan, threads: int) -> tuple[float, int]:
         plan = replace(plan, grid=replace(plan.grid, N=int(0.8 * sizes(plan.grid)[1])))
         layout = planning.layout_of(request, plan)
     equations, state, rate = make_equations(layout, threads), layout.start(), np.zeros(layout.size)
-    timings = []
+    timings, used = [], equations.threads
     for _ in range(5):
         began = time.perf_counter()
         equations.add_rate(state, rate)
         timings.append(time.perf_counter() - began)
-    return 1.2 * min(timings) / cost.rate_seconds(layout), equations.threads
+    return 1.2 * min(timings) / cost.rate_seconds(layout), used

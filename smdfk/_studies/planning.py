@@ -1,10 +1,12 @@
 """A first grid and step for a request, what they will cost, and what is plainly wrong with a grid."""
 
 import bisect
+import cmath
 import math
 from dataclasses import replace
 
 from smdfk import _checks, _machine
+from smdfk._model.kernels import Kernel
 from smdfk._model.processes import kernels
 from smdfk._moments import cost
 from smdfk._moments.grid import MAX_N, Grid, sizes
@@ -13,6 +15,7 @@ from smdfk._moments.systems import make_layout
 from smdfk._results.plan import Plan
 from smdfk._stepping import schedule
 from smdfk._stepping.methods import METHODS, STABILITY, stages
+from smdfk._stepping.newton import KRYLOV_VECTORS
 from smdfk._studies.request import MAX_STEPS, Request
 
 FEWEST_STEPS = 6
@@ -39,14 +42,31 @@ def resized(request: Request, length: float, spacing: float) -> Grid:
     return replace(given, L=length, N=count)
 
 
+def _spacing(request: Request, kernel: Kernel, tol: float) -> float:
+    digits = math.log(1 / tol)
+    if not kernel._smooth:
+        return kernel._scale / max(2.0, 0.4 * digits)
+    # The trapezoid rule's error on a Gaussian falls about as exp(−10 (σ/h)²). Strong competition makes g
+    # like 1 / (turnover + w(r)), and its nearest complex pole then sets a slower rate.
+    model = request.model
+    contact = kernel._peak(model.dim) * sum(
+        item.strength for item in model.interactions if item.kernel == kernel
+    )
+    pole = cmath.sqrt(2 * math.log(max(contact * schedule.time_scale(model), 1e-9)) + 2j * math.pi).imag
+    return kernel._scale / max(math.sqrt(digits / 6.5), 1.4 * digits / (2 * math.pi * pole))
+
+
+def coarse_spacing(request: Request) -> float:
+    """Good for two or three digits."""
+    return min(_spacing(request, kernel, 1e-2) for kernel in kernels(request.model))
+
+
 def _first_grid(request: Request, tol: float) -> Grid:
     found = kernels(request.model)
     if not needs_grid(request):
         length = max((kernel._extent(1e-4) for kernel in found), default=1.0)
         return resized(request, length, length / 20)
-    # On a Gaussian the trapezoid rule's error falls about as exp(−10 (σ/h)²).
-    per_scale = math.sqrt(math.log(1 / tol) / 8)
-    spacing = min(kernel._scale / (per_scale if kernel._smooth else 3 * per_scale**2) for kernel in found)
+    spacing = min(_spacing(request, kernel, tol) for kernel in found)
     length = 1.5 * max(max(kernel._extent(tol), 2 * kernel._scale) for kernel in found)
     return resized(request, length, spacing / (2 if request.grid.quadrature == "simpson" else 1))
 
@@ -61,9 +81,7 @@ def first_plan(request: Request, threads: int) -> Plan:
             request.closure, _first_grid(request, tol), method, dt, request.target, request.finite_size
         )
         plan = within_memory(request, plan, threads)
-        if tol >= 3e-3 or (
-            fits(request, plan, threads) and seconds(request, plan) <= request.allowed_seconds
-        ):
+        if tol >= 3e-3 or affordable(request, plan, threads):
             break
         tol *= 3
     require_room(request, plan, threads)
@@ -85,11 +103,16 @@ def memory_needed(request: Request, plan: Plan, threads: int) -> float:
     layout = layout_of(request, plan)
     outputs = 1 if request.t_end is None else len(request.output_times())
     history = 3 * 8 * outputs * layout.observed_size
-    return 8 * layout.size * METHODS[plan.method].registers + cost.scratch_bytes(layout, threads) + history
+    copies = KRYLOV_VECTORS + 20 if request.t_end is None else METHODS[plan.method].registers
+    return 8 * layout.size * copies + cost.scratch_bytes(layout, threads) + history
 
 
 def fits(request: Request, plan: Plan, threads: int) -> bool:
     return memory_needed(request, plan, threads) <= 0.9 * _machine.memory()
+
+
+def affordable(request: Request, plan: Plan, threads: int) -> bool:
+    return seconds(request, plan) <= request.allowed_seconds and fits(request, plan, threads)
 
 
 def require_room(request: Request, plan: Plan, threads: int) -> None:

@@ -1,7 +1,9 @@
 """Carrying out a request: choosing the plan, marching, and keeping the run directory up to date."""
 
 import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +33,7 @@ TAIL_LIMIT = 1e-2
 
 
 @dataclass
-class Run:
+class Run(ABC):
     """One call of `solve`, `resume` or `steady_state`."""
 
     request: Request
@@ -41,12 +43,27 @@ class Run:
     stats: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     began: float = field(default_factory=time.perf_counter)
+    quiet: bool = False
+
+    @abstractmethod
+    def start(self, plan: Plan) -> Result:
+        """Carry out the request, with this as the first plan."""
+
+    @abstractmethod
+    def trial(self, plan: Plan, purpose: str) -> Outcome:
+        """Run one plan, in memory and unchecked."""
+
+    def write_settings(self, plan: Plan | None) -> None:
+        if self.directory:
+            tables = {"solve": self.request.to_table()} | ({"plan": plan.to_table()} if plan else {})
+            self.directory.write_settings(self.request.model, **tables)
 
     def warn(self, *messages: str | None) -> None:
         for message in messages:
             if message and message not in self.warnings:
                 self.warnings.append(message)
-                warn(message)
+                if not self.quiet:
+                    warn(message)
 
     def dataset(self, plan: Plan, history: History, position: Position, finished: bool) -> "xr.Dataset":
         request = self.request
@@ -70,7 +87,7 @@ class Run:
         dataset = self.dataset(plan, history, outcome.position, finished=True)
         if self.directory:
             files.write_dataset(self.directory.moments_file, dataset)
-        for message in due:
+        for message in [] if self.quiet else due:
             warn(message)
         return Result(
             self.request.model, dataset, States(self.request.model, plan, outcome.position, self.directory)
@@ -103,7 +120,9 @@ class Run:
 class TimedRun(Run):
     """A run in time. Trials for the tolerance stay in memory, so a stored run never changes its grid."""
 
-    outputs: list[float]
+    @cached_property
+    def outputs(self) -> list[float]:
+        return self.request.output_times()
 
     def _stops(self) -> list[float]:
         assert self.request.t_end is not None
@@ -116,25 +135,24 @@ class TimedRun(Run):
     def _on_step(self, now: float) -> None:
         self.progress.update(now / (self.request.t_end or 1.0))
 
-    def _trial(self, plan: Plan, purpose: str) -> Outcome:
+    def trial(self, plan: Plan, purpose: str) -> Outcome:
         return self._march(plan, purpose).run(self.outputs, self._stops(), self._on_step)
 
     def start(self, plan: Plan) -> Result:
         request = self.request
-        self.outputs = request.output_times()
-        self._write_settings(None)
+        self.write_settings(None)
         self.warn(*planning.early_warnings(request, plan))
         outcome, message = None, None
         if request.checked:
             try:
-                outcome, errors = accuracy.refine(request, plan, self.threads, self._trial)
+                outcome, errors = accuracy.refine(request, plan, self.threads, self.trial)
             except SolverError:
                 if self.directory is None:
                     raise
                 return self.go_on(plan, None)  # fails in the same way, but keeps what comes before
             plan, message = outcome.plan, self.judge(outcome.plan, errors)
         if self.directory is None:
-            return self.finish(outcome or self._trial(plan, "solving"), message)
+            return self.finish(outcome or self.trial(plan, "solving"), message)
         # Only a run with snapshots on the way has to be made again.
         outcome = None if request.snapshot_every else outcome
         return self.finish(self._recorded(plan, outcome), message)
@@ -147,18 +165,13 @@ class TimedRun(Run):
         self.warn(*planning.early_warnings(self.request, plan))
         outcome, message = self._recorded(plan, start), None
         if self.request.checked:
-            errors = accuracy.estimate(self.request, plan, outcome.history, self._trial)
+            errors = accuracy.estimate(self.request, plan, outcome.history, self.trial)
             message = self.judge(plan, errors, extended=extended)
         return self.finish(outcome, message)
 
-    def _write_settings(self, plan: Plan | None) -> None:
-        if self.directory:
-            tables = {"solve": self.request.to_table()} | ({"plan": plan.to_table()} if plan else {})
-            self.directory.write_settings(self.request.model, **tables)
-
     def _recorded(self, plan: Plan, start: Outcome | None) -> Outcome:
         assert self.directory
-        self._write_settings(plan)
+        self.write_settings(plan)
         march = self._march(plan, "solving", start)
         recorder = _Recorder(self, self.directory, march, set(self._stops()))
         try:

@@ -113,9 +113,9 @@ def resume(
     with directory.writing(), Progress(progress) as bar:
         model, content = directory.read_settings()
         with document.located(directory.settings_file):
-            if "t_end" not in content.get("solve", {}):
+            if "sweep" in content or "t_end" not in content.get("solve", {}):
                 raise ModelError(
-                    "only a run of `solve` (smdfk run) can be resumed; read this one with `load`"
+                    "only a run of `solve` (smdfk run) can be resumed. To continue a sweep, repeat its command"
                 )
             stored = stored_request(model, content)
             plan = (

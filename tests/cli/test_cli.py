@@ -102,3 +102,24 @@ def test_info_shows_the_kernels_in_use(variant):
 def test_help_imports_nothing_heavy():
     code = "import sys, smdfk._cli.main; print(sorted({'numpy', 'xarray', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_steady():
+    found = answer("steady Ib")
+    assert found["t"] == [float("inf")]
+    assert found["density"][0][0] == pytest.approx(reference("steady")["Ib"]["fk"]["density"], rel=1e-6)
+
+
+def test_converge(tmp_path):
+    found = answer("converge Ib --L 1,2 --N 20,30 --out c")
+    assert found["density"][0] == pytest.approx(reference("Ib")["fk"]["density"][-1], rel=1e-5)
+    assert {"convergence.csv", "convergence.png"} <= {path.name for path in (tmp_path / "c").iterdir()}
+    assert "--overwrite" in cli("converge Ib --out c", 2).stderr
+
+
+def test_sweep():
+    found = answer("sweep Ib --vary birth=0.4:0.8:3 --steady --closure mf --out s")
+    assert found["birth"] == [0.4, 0.6, 0.8]
+    assert [point[0][0] for point in found["density"]] == pytest.approx([30, 50, 70])
+    assert "s/plot.png" in cli("plot s").stderr
+    assert "s/density.csv" in cli("export s").stdout

@@ -1,0 +1,137 @@
+"""The points of a sweep as one dataset, and its table and figure."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smdfk import _checks
+from smdfk._arrays import Floats
+from smdfk._model.model import Model
+from smdfk._model.processes import is_smooth
+from smdfk._results import plots, summary
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+COMMON_NODES = 256
+
+
+def combine(
+    model: Model,
+    axes: dict[str, list[float]],
+    points: "Sequence[xr.Dataset | str]",
+    times: Sequence[float],
+    attributes: dict[str, Any],
+) -> "xr.Dataset":
+    """`points` run through the axes with the last fastest. Text stands for a failure."""
+    import xarray as xr
+
+    # NetCDF allows no slash in a name, and `density` is taken by the result.
+    coords: dict[str, Any] = {
+        "initial_density" if name == "density" else name.replace("/", "_"): values
+        for name, values in axes.items()
+    }
+    shape, names = tuple(map(len, axes.values())), np.array(model.names)
+    solved = {index: point for index, point in enumerate(points) if not isinstance(point, str)}
+    r = _common_distances([point["r"].values for point in solved.values()])
+    density = np.full((len(points), len(times), len(names)), np.nan)
+    g = np.full((*density.shape, len(names), len(r)), np.nan)
+    estimate = np.full(len(points), np.nan)
+    messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
+    for index, point in solved.items():
+        density[index] = point["density"].values
+        g[index] = _resampled(point["r"].values, point["g"].values, r, is_smooth(model))
+        estimate[index] = point.attrs.get("stats_error_estimate", np.nan)
+    status = [
+        "failed" if index not in solved else "warned" if text else "ok" for index, text in enumerate(messages)
+    ]
+    variables = {
+        "density": (("t", "species"), density),
+        "g0": (("t", "species", "neighbour"), g[..., 0]),
+        "g": (("t", "species", "neighbour", "r"), g),
+        "error_estimate": ((), estimate),
+        "status": ((), np.array(status)),
+        "message": ((), np.array(messages)),
+    }
+    return xr.Dataset(
+        {
+            name: ((*coords, *dims), data.reshape(shape + data.shape[1:]))
+            for name, (dims, data) in variables.items()
+        },
+        coords | {"t": list(times), "species": names, "neighbour": names, "r": r},
+        attributes,
+    )
+
+
+def _common_distances(grids: list[Floats]) -> Floats:
+    if not grids:
+        return np.zeros(1)
+    if all(np.array_equal(grid, grids[0]) for grid in grids):
+        return grids[0]
+    return np.linspace(0, max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
+
+
+def _resampled(r: Floats, g: Floats, common: Floats, smooth: bool) -> Floats:
+    from scipy.interpolate import make_interp_spline
+
+    if np.array_equal(r, common):
+        return g
+    both_sides = np.concatenate((-r[:0:-1], r)), np.nan_to_num(np.concatenate((g[..., :0:-1], g), axis=-1))
+    spline = make_interp_spline(*both_sides, k=min(7, 2 * len(r) - 3) if smooth else 1, axis=-1)
+    return np.where(np.isnan(g[..., :1]), np.nan, np.where(common <= r[-1], spline(common), 1.0))
+
+
+def sweep_table(dataset: "xr.Dataset") -> str:
+    """A row for each point, at the last time."""
+    axes, names = dataset["status"].dims, dataset["species"].values.tolist()
+    header = [*map(str, axes), *summary.moment_headers(names), "status"]
+    density, g0 = (
+        dataset["density"].values[..., -1, :],
+        np.diagonal(dataset["g0"].values[..., -1, :, :], 0, -2, -1),
+    )
+    rows = [
+        [
+            *(f"{dataset[axis].values[i]:g}" for axis, i in zip(axes, index, strict=True)),
+            *map(summary.number, (*density[index], *g0[index])),
+            str(dataset["status"].values[index]),
+        ]
+        for index in np.ndindex(dataset["status"].shape)
+    ]
+    return summary.table(header, rows)
+
+
+def plot_sweep(dataset: "xr.Dataset") -> "Figure":
+    """Density and g(0) at the last time against a sweep's first parameter, with a line for each of the rest."""
+    from matplotlib import colormaps
+
+    if "status" not in getattr(dataset, "data_vars", ()) or not dataset["status"].dims:
+        raise _checks.refuse(
+            "dataset", type(dataset), "give what `sweep` returned, with one parameter or more left"
+        )
+    first, *others = dataset["status"].dims
+    names = dataset["species"].values.tolist()
+    last = dataset.isel(t=-1).sortby(first)
+    x, lines = last[first].values, list(np.ndindex(last["status"].shape[1:]))
+    figure, panels = plots.new_figure(2, len(names))
+    for row, name in enumerate(names):
+        shown = (last["density"].isel(species=row), last["g0"].isel(species=row, neighbour=row))
+        for axes, data, label in zip(
+            panels[2 * row :], shown, ("density $n$", "pair correlation $g(0)$"), strict=False
+        ):
+            for rank, index in enumerate(lines):
+                values = (f"{axis} = {last[axis].values[i]:g}" for axis, i in zip(others, index, strict=True))
+                colour = colormaps["viridis"](0.85 * rank / max(len(lines) - 1, 1))
+                style = {"markersize": 4, "color": colour, "label": plots.literal(", ".join(values))}
+                axes.plot(x, data.values[(slice(None), *index)], "o-", **style)
+            axes.set(xlabel=plots.literal(first), ylabel=label, title=plots.literal(name) * (len(names) > 1))
+            if x[0] > 0 and x[-1] >= 30 * x[0]:
+                axes.set_xscale("log")
+    if 1 < len(lines) <= 10:
+        panels[0].legend(frameon=False)
+    failed = int((dataset["status"] == "failed").sum())
+    figure.suptitle(
+        plots.time_text(float(last["t"])) + f" ({failed} points failed)" * (failed > 0), fontsize="medium"
+    )
+    return figure
