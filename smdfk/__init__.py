@@ -14,11 +14,15 @@ if TYPE_CHECKING:
     from smdfk._model.model import Model
     from smdfk._model.species import Interaction, Species
     from smdfk._moments.grid import Grid
+    from smdfk._results.comparison import Comparison
     from smdfk._results.convergence import Convergence
     from smdfk._results.result import Result
+    from smdfk._results.simulation import Simulation
     from smdfk._results.stored import load
     from smdfk._results.sweeps import plot_sweep
+    from smdfk._studies.compare import compare
     from smdfk._studies.converge import converge
+    from smdfk._studies.simulate import simulate
     from smdfk._studies.solve import resume, solve
     from smdfk._studies.steady import steady_state
     from smdfk._studies.sweep import sweep
@@ -29,11 +33,15 @@ _HOMES = {
     "_model.model": ("Model",),
     "_model.species": ("Interaction", "Species"),
     "_moments.grid": ("Grid",),
+    "_results.comparison": ("Comparison",),
     "_results.convergence": ("Convergence",),
     "_results.result": ("Result",),
+    "_results.simulation": ("Simulation",),
     "_results.stored": ("load",),
     "_results.sweeps": ("plot_sweep",),
+    "_studies.compare": ("compare",),
     "_studies.converge": ("converge",),
+    "_studies.simulate": ("simulate",),
     "_studies.solve": ("resume", "solve"),
     "_studies.steady": ("steady_state",),
     "_studies.sweep": ("sweep",),
@@ -41,6 +49,7 @@ _HOMES = {
 
 __all__ = [
     "AccuracyWarning",
+    "Comparison",
     "Convergence",
     "Exponential",
     "Gaussian",
@@ -50,16 +59,19 @@ __all__ = [
     "Model",
     "ModelError",
     "Result",
+    "Simulation",
     "SmdfkError",
     "SolverError",
     "Species",
     "Tabulated",
     "TopHat",
     "__version__",
+    "compare",
     "converge",
     "load",
     "plot_sweep",
     "resume",
+    "simulate",
     "solve",
     "steady_state",
     "sweep",

@@ -9,6 +9,7 @@ import numpy as np
 
 from smdfk import _checks
 from smdfk._errors import ModelError
+from smdfk._individuals.settings import SIMULATE_KEYS
 from smdfk._model import document
 from smdfk._model.model import Model
 from smdfk._model.text import parse_number
@@ -17,7 +18,7 @@ from smdfk._stepping.schedule import checked_times, tidy
 from smdfk._studies.request import SOLVE_KEYS
 from smdfk._studies.sweep import MAX_POINTS
 
-TABLE_KEYS = {"solve": SOLVE_KEYS}
+TABLE_KEYS = {"solve": SOLVE_KEYS, "simulate": SIMULATE_KEYS}
 TIME_KEYS = ("t_end", "times", "method", "dt", "finite_size")
 SNAPSHOT_KEYS = ("snapshot_every", "keep_snapshots")
 _END_KEYS = TIME_KEYS[:2]
@@ -50,8 +51,7 @@ class ModelFile:
     def flat(self, table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
         """The file's defaults under the flags that were given. Every table falls back on [solve] for times."""
         given = {key: value for key, value in flags.items() if key in TABLE_KEYS[table] and value is not None}
-        if "times" in given:
-            given["times"] = numbers("--times", given["times"])
+        given |= {key: numbers(f"--{key}", given[key]) for key in ("times", "average") if key in given}
         merged: dict[str, Any] = {}
         solve_times = {key: value for key, value in self._tables["solve"].items() if key in _END_KEYS}
         for layer in (solve_times, self._tables[table], given):

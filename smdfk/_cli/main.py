@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from smdfk import _signals
-from smdfk._cli import about, solving, stored, studying
+from smdfk._cli import about, simulating, solving, stored, studying
 from smdfk._errors import ModelError, SmdfkError
 from smdfk._version import __version__
 
@@ -76,12 +76,15 @@ def _reporting(verb: Callable[..., None]) -> Callable[..., None]:
 for _verb in (
     solving.run,
     solving.steady,
+    simulating.simulate,
+    simulating.compare,
     studying.converge,
     studying.sweep,
     solving.resume,
     stored.plot,
     stored.export,
     about.example,
+    simulating.paper,
     about.info,
 ):
     app.command()(_reporting(_verb))

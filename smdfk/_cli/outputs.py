@@ -35,14 +35,18 @@ def save_figure(figure: "Figure", path: Path) -> None:
     print(f"wrote {path}", file=sys.stderr)
 
 
+def json_content(result: Result) -> dict[str, Any]:
+    arrays = {"t": result.density["t"], "density": result.density, "density_error": result.density_error}
+    return (
+        {name: array.values for name, array in arrays.items() if array is not None}
+        | {"species": result.model.names, "g0": result.g.values[..., 0]}
+        | {"settings": dict(result.settings), "stats": dict(result.stats), "warnings": result.warnings}
+    )
+
+
 def report(result: Result, as_json: bool, plot: Path | None) -> None:
     if as_json:
-        arrays = {"t": result.density["t"], "density": result.density, "density_error": result.density_error}
-        print_json(
-            {name: array.values for name, array in arrays.items() if array is not None}
-            | {"species": result.model.names, "g0": result.g.values[..., 0]}
-            | {"settings": dict(result.settings), "stats": dict(result.stats), "warnings": result.warnings}
-        )
+        print_json(json_content(result))
     else:
         print(result)
     if plot:

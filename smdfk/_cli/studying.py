@@ -1,7 +1,7 @@
 """The verbs that run a model many times."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import smdfk
 from smdfk._cli import options as o
@@ -39,7 +39,9 @@ def converge(
 
     outputs.check_figure_path(plot)
     targets = outputs.free_paths(out, ("convergence.csv", "convergence.png"), overwrite)
-    levels = {name: inputs.numbers(f"--{name}", flags.pop(name)) for name in ("L", "N", "dt") if flags[name]}
+    levels: dict[str, Any] = {
+        name: inputs.numbers(f"--{name}", flags.pop(name)) for name in ("L", "N", "dt") if flags[name]
+    }
     file = inputs.ModelFile(model)
     given = file.flat("solve", flags)
     keywords = {

@@ -34,7 +34,7 @@ class Kernel(ABC):
         """The distance beyond which the kernel is zero."""
 
     def __call__(self, r: ArrayLike, dim: int = 1) -> Floats:
-        """The kernel's value at distance `r`."""
+        """The kernel's value at distance `r` along an axis."""
         dim = _checks.integer("dim", dim, 1, 3)
         distance = np.abs(np.asarray(r, dtype=float))
         return np.where(distance <= self.reach, self._profile(distance), 0.0) / self._mass(dim)
@@ -56,6 +56,17 @@ class Kernel(ABC):
         """Whether the trapezoid rule converges on it faster than any power of the spacing."""
         return False
 
+    @property
+    def _square(self) -> bool:
+        return False
+
+    def _distance(self, offsets: Floats) -> Floats:
+        """The length of offsets, whose first axis is the spatial one, as this kernel measures it."""
+        length: Floats = (
+            np.abs(offsets).max(axis=0) if self._square else np.sqrt(np.square(offsets).sum(axis=0))
+        )
+        return length
+
     def _knots(self) -> Floats:
         """Distances between which the profile is smooth and gentle."""
         return np.linspace(0.0, self.reach, math.ceil(self.reach / self._scale) + 1)
@@ -68,7 +79,7 @@ class Kernel(ABC):
         return float(np.sum(half * weights * r**power * self._profile(r)))
 
     def _mass(self, dim: int) -> float:
-        return _SPHERE_AREA[dim] * self._moment(dim - 1)
+        return (dim * 2.0**dim if self._square else _SPHERE_AREA[dim]) * self._moment(dim - 1)
 
     def _peak(self, dim: int) -> float:
         return float(np.max(self._profile(self._knots()))) / self._mass(dim)
@@ -131,7 +142,18 @@ class Exponential(_Tailed):
 
 @dataclass(frozen=True, repr=False)
 class TopHat(_Ranged):
-    """Constant out to `range`, and zero beyond."""
+    """Constant out to `range`, and zero beyond: a disc or ball, or with shape="square" a square or cube."""
+
+    shape: str = "round"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shape = _checks.choice("shape", self.shape, ("round", "square", "disc", "ball", "cube"))
+        _checks.settle(self, shape="square" if shape in ("square", "cube") else "round")
+
+    @property
+    def _square(self) -> bool:
+        return self.shape == "square"
 
     @property
     def reach(self) -> float:

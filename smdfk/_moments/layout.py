@@ -227,7 +227,7 @@ class Homogeneous(Layout):
         for alike, entries in (([0, 1, 2], np.array([0])), ([0, 1], starts), ([0, 2], starts + gap)):
             canonical = names.copy()
             canonical[alike] = np.sort(names[alike], axis=0)
-            first = np.ravel_multi_index(tuple(canonical), (self.species,) * 3)
+            first = self.species ** np.arange(2, -1, -1) @ canonical
             repeated = np.flatnonzero(first != np.arange(len(first)))
             copies.append(np.add.outer(repeated * size, entries).ravel())
             originals.append(np.add.outer(first[repeated] * size, entries).ravel())

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,14 +33,21 @@ def write_table(dataset: "xr.Dataset", path: Path) -> None:
 
     columns = xr.broadcast(*dataset.data_vars.values())
     axes = columns[0].dims
-    labels = itertools.product(
-        *([_cell(value) for value in columns[0][axis].values.tolist()] for axis in axes)
-    )
+    labels = itertools.product(*(columns[0][axis].values.tolist() for axis in axes))
     values = zip(*(column.transpose(*axes).values.ravel().tolist() for column in columns), strict=True)
-    rows = ([*label, *map(_cell, cells)] for label, cells in zip(labels, values, strict=True))
+    rows = ([*label, *cells] for label, cells in zip(labels, values, strict=True))
+    write_rows(path, itertools.chain([[*axes, *dataset.data_vars]], rows))
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    """Text is quoted and numbers are not, so that a name like 007 stays text."""
+    waiting = iter(rows)
     with files.replacing(path) as file:
-        for text in _in_blocks(itertools.chain([[*map(_cell, axes), *map(_cell, dataset.data_vars)]], rows)):
-            file.write(text.encode())
+        while block := list(itertools.islice(waiting, 10_000)):
+            text = io.StringIO()
+            writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+            writer.writerows([_cell(value) for value in row] for row in block)
+            file.write(text.getvalue().encode())
 
 
 def _cell(value: Any) -> Any:
@@ -48,10 +55,3 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def _in_blocks(rows: Iterator[list[Any]]) -> Iterator[str]:
-    while block := list(itertools.islice(rows, 10_000)):
-        text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(block)
-        yield text.getvalue()

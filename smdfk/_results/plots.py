@@ -9,6 +9,7 @@ from smdfk._errors import ModelError
 from smdfk._model.model import Model
 from smdfk._model.processes import is_smooth
 from smdfk._results import summary
+from smdfk._results.interpolation import resampled
 from smdfk._results.triplets import TripletSource
 
 if TYPE_CHECKING:
@@ -17,6 +18,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SPECIES_PAIRED = 4
+_STYLES: dict[str, dict[str, Any]] = {
+    "fk": {"color": "black", "linewidth": 2},
+    "ksa": {"color": "#009E73"},
+    "spw": {"color": "#CC79A7"},
+    "apw": {"color": "#0072B2"},
+    "mf": {"color": "0.55", "linestyle": "--"},
+    "simulation": {"color": "#D55E00", "zorder": 3},
+}
+
+
+def closure_style(name: str) -> dict[str, Any]:
+    return {"label": name if name == "simulation" else name.upper()} | _STYLES.get(name, {})
 
 
 def new_figure(columns: int, rows: int = 1) -> "tuple[Figure, list[Axes]]":
@@ -38,14 +51,8 @@ def literal(text: object) -> str:
 
 def curve(x: Floats, y: Floats, *, even: bool = False) -> tuple[Floats, Floats]:
     """A spline through points that are too few for the eye. An `even` function is flat at zero."""
-    from scipy.interpolate import make_interp_spline
-
-    if not 6 <= len(x) <= 600 or not np.isfinite(y).all():
-        return x, y
-    fine = np.linspace(x[0], x[-1], 2000)
-    if even:
-        x, y = np.concatenate((-x[:0:-1], x)), np.concatenate((y[:0:-1], y))
-    return fine, make_interp_spline(x, y, k=5 if even else 3)(fine)
+    fine = np.linspace(x[0], x[-1], 2000) if 6 <= len(x) <= 600 else x
+    return fine, resampled(x, y, fine, True, even=even)
 
 
 def structure_range(g: "xr.DataArray") -> float:
@@ -69,7 +76,7 @@ def draw_density(axes: "Axes", dataset: "xr.Dataset", species: int, **style: Any
 
 def draw_measured(axes: "Axes", x: Floats, y: Floats, error: Floats, **style: Any) -> None:
     """Points with bars of two standard errors."""
-    axes.errorbar(x, y, 2 * error, fmt="o", markersize=2.5, linewidth=0.8, **style)
+    axes.errorbar(x, y, 2 * np.nan_to_num(error), fmt="o", markersize=2.2, linewidth=0.7, **style)
 
 
 def draw_g(
@@ -123,9 +130,22 @@ def draw_triplet(axes: "Axes", triplet: "xr.DataArray", *, smooth: bool) -> None
     axes.set(xlabel=r"$\xi$", ylabel=r"$\xi'$")
 
 
+def draw_overlay(
+    left: "Axes", right: "Axes", model: Model, datasets: "dict[str, xr.Dataset]", species: int
+) -> None:
+    """One species by each closure and by simulation: its density over time, and its last g."""
+    for name, dataset in datasets.items():
+        draw_density(left, dataset, species, **closure_style(name))
+        draw_g(right, model, dataset, (-1, species, species), **closure_style(name))
+    measured = datasets["simulation"]
+    right.set(xlim=(0, measured.attrs["r_max"]), title=time_text(measured["t"].values[-1]))
+
+
 def result_figure(model: Model, dataset: "xr.Dataset", triplets: TripletSource) -> "Figure":
     times, names = dataset["t"].values, [literal(name) for name in model.names]
-    reach = structure_range(dataset["g"].isel(t=[-1]) if len(names) > 1 else dataset["g"])
+    reach = dataset.attrs.get("r_max") or structure_range(
+        dataset["g"].isel(t=[-1]) if len(names) > 1 else dataset["g"]
+    )
     try:
         triplet = triplets.window(None, reach, points=200)
     except ModelError:  # no snapshot yet, or a simulation that did not count triplets

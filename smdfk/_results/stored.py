@@ -9,6 +9,7 @@ from smdfk._results import files
 from smdfk._results.directory import PathLike, RunDirectory
 from smdfk._results.plan import Plan
 from smdfk._results.result import Result
+from smdfk._results.simulation import Simulation
 from smdfk._results.triplets import States
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ def load(path: PathLike) -> Result:
             f"{directory.path} has no results yet: wait for the run, or `resume` it if it has stopped"
         )
     model, dataset = read_moments(directory)
+    if dataset.attrs["kind"] == "simulation":
+        return Simulation(model, dataset)
     with document.located(directory.moments_file):
         plan = Plan.from_table(dataset.attrs)
     result = Result(model, dataset, States(model, plan, None, directory))

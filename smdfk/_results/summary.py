@@ -1,10 +1,12 @@
 """Results as short plain text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smdfk._arrays import Floats
 from smdfk._model.model import Model
 
 if TYPE_CHECKING:
@@ -50,6 +52,12 @@ def shown_rows(times: Sequence[float]) -> list[int]:
 
 def heading(attributes: Mapping[Any, Any]) -> str:
     """One line on how a result was computed."""
+    if attributes["kind"] == "simulation":
+        return (
+            "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}".format_map(
+                attributes
+            )
+        )
     text = plan_text(attributes, stepped=attributes["kind"] == "solve")
     return text if attributes["finished"] else f"{text} (unfinished)"
 
@@ -79,8 +87,40 @@ def moment_headers(names: Sequence[str]) -> list[str]:
     return [f"{label} {name}" if len(names) > 1 else label for label in ("density", "g(0)") for name in names]
 
 
+def measured(value: float, error: float) -> str:
+    """A value and its standard error, to the digits that the error allows."""
+    if not error > 0:
+        return number(value)
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _headline(density: Floats, g: Floats) -> Floats:
+    return np.concatenate((density, np.diagonal(g[..., 0], 0, -2, -1)), axis=-1)
+
+
 def _moments_table(model: Model, dataset: "xr.Dataset") -> str:
-    times = dataset["t"].values.tolist()
-    values = np.hstack((dataset["density"].values, np.diagonal(dataset["g"].values[..., 0], 0, 1, 2)))
-    rows = [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)]
-    return table(["t", *moment_headers(model.names)], rows)
+    times, header = dataset["t"].values.tolist(), ["t", *moment_headers(model.names)]
+    arrays = {str(name): data.values for name, data in dataset.data_vars.items()}
+    values = _headline(arrays["density"], arrays["g"])
+    if "extinct" not in arrays:
+        return table(header, [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)])
+    errors = _headline(arrays["density_error"], arrays["g_error"])
+    rows = [
+        [
+            f"{times[row]:.10g}",
+            *map(measured, values[row], errors[row]),
+            "/".join(f"{share:.1%}" for share in arrays["extinct"][row]),
+        ]
+        for row in shown_rows(times)
+    ]
+    if "average_g" in arrays:
+        means = (
+            _headline(arrays[f"average_density{kind}"], arrays[f"average_g{kind}"]) for kind in ("", "_error")
+        )
+        rows.append(
+            ["{average_from:g} to {average_to:g}".format_map(dataset.attrs), *map(measured, *means), ""]
+        )
+    return table(
+        [*(title.replace("g(0)", f"g({dataset['r'].values[0]:.2g})") for title in header), "extinct"], rows
+    )

@@ -10,6 +10,7 @@ from smdfk._arrays import Floats
 from smdfk._model.model import Model
 from smdfk._model.processes import is_smooth
 from smdfk._results import plots, summary
+from smdfk._results.interpolation import resampled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +43,7 @@ def combine(
     messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
     for index, point in solved.items():
         density[index] = point["density"].values
-        g[index] = _resampled(point["r"].values, point["g"].values, r, is_smooth(model))
+        g[index] = resampled(point["r"].values, point["g"].values, r, is_smooth(model), even=True)
         estimate[index] = point.attrs.get("stats_error_estimate", np.nan)
     status = [
         "failed" if index not in solved else "warned" if text else "ok" for index, text in enumerate(messages)
@@ -71,16 +72,6 @@ def _common_distances(grids: list[Floats]) -> Floats:
     if all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0]
     return np.linspace(0, max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
-
-
-def _resampled(r: Floats, g: Floats, common: Floats, smooth: bool) -> Floats:
-    from scipy.interpolate import make_interp_spline
-
-    if np.array_equal(r, common):
-        return g
-    both_sides = np.concatenate((-r[:0:-1], r)), np.nan_to_num(np.concatenate((g[..., :0:-1], g), axis=-1))
-    spline = make_interp_spline(*both_sides, k=min(7, 2 * len(r) - 3) if smooth else 1, axis=-1)
-    return np.where(np.isnan(g[..., :1]), np.nan, np.where(common <= r[-1], spline(common), 1.0))
 
 
 def sweep_table(dataset: "xr.Dataset") -> str:
@@ -123,7 +114,11 @@ def plot_sweep(dataset: "xr.Dataset") -> "Figure":
             for rank, index in enumerate(lines):
                 values = (f"{axis} = {last[axis].values[i]:g}" for axis, i in zip(others, index, strict=True))
                 colour = colormaps["viridis"](0.85 * rank / max(len(lines) - 1, 1))
-                style = {"markersize": 4, "color": colour, "label": plots.literal(", ".join(values))}
+                style: dict[str, Any] = {
+                    "markersize": 4,
+                    "color": colour,
+                    "label": plots.literal(", ".join(values)),
+                }
                 axes.plot(x, data.values[(slice(None), *index)], "o-", **style)
             axes.set(xlabel=plots.literal(first), ylabel=label, title=plots.literal(name) * (len(names) > 1))
             if x[0] > 0 and x[-1] >= 30 * x[0]:

@@ -168,7 +168,9 @@ class AdaptiveStepper(Stepper):
                 return
             proposal, growth = dt * (0.2 if defect else max(0.2, 0.9 * error**-0.2)), 1.0
         raise self._failure(
-            defect or "the step shrank to nothing", here.time, "The moments diverge there: end earlier"
+            defect or "the step shrank to nothing",
+            here.time,
+            "Either the population explodes there or the closure breaks down, and `simulate` shows which: end earlier",
         )
 
     def _attempt(self, dt: float) -> float:

@@ -79,7 +79,7 @@ def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate)
     # Where output times alone set the steps, the two runs are the same, and both within the finer tolerance.
     step = 1.5 * gap + (finer.step_tol if plan.adaptive else 0.0)
     # The step's error also lifts g off 1 far out, where it would pass for an error of the domain.
-    return replace(errors, step=step, domain=max(errors.domain - gap, errors.domain / 4))
+    return replace(errors, step=step, domain=max(errors.domain - 3 * gap, errors.domain / 4))
 
 
 def _smooth_gain(gap: float) -> float:
@@ -112,7 +112,7 @@ def refine(request: Request, plan: Plan, threads: int, evaluate: Evaluate) -> tu
             plan = replace(plan, dt=plan.dt / 2)
             continue
         errors = estimate(request, plan, outcome.history, evaluate)
-        stalls = stalls + 1 if best and errors.total > 0.8 * best[1].total and errors.total < 1e-7 else 0
+        stalls = stalls + 1 if best and errors.total > 0.8 * best[1].total else 0
         if best is None or _open_error(request, plan, errors) < _open_error(request, best[0].plan, best[1]):
             best = outcome, errors
         following = None if stalls > 1 else _next_plan(request, outcome, errors, threads)
@@ -133,11 +133,16 @@ def _open_error(request: Request, plan: Plan, errors: Errors) -> float:
     return spacing + domain + step + ROUNDING
 
 
+def _allowed(request: Request, plan: Plan, errors: Errors) -> float:
+    """What that part may be. Far below the error of what the user fixed, it can be neither seen nor felt."""
+    fixed = errors.total - _open_error(request, plan, errors)
+    return max(request.target - fixed, request.target / 2, fixed / 2)
+
+
 def _next_plan(request: Request, outcome: Outcome, errors: Errors, threads: int) -> Plan | None:
     """The plan that should meet the tolerance, or as much of the way there as is affordable."""
     plan = outcome.plan
-    left = request.target - (errors.total - _open_error(request, plan, errors))
-    allowed = max(left, request.target / 2)
+    allowed = _allowed(request, plan, errors)
     if _open_error(request, plan, errors) <= allowed:
         return None
     # It is no use to polish one error far below another that is out of reach.
@@ -187,8 +192,8 @@ def _with_finer_steps(request: Request, plan: Plan, error: float, aim: float) ->
 
 def shortfall(request: Request, plan: Plan, errors: Errors, *, extended: bool = False) -> str | None:
     """The warning that is due, if any. An error from what the user fixed counts only against a given `tol`."""
-    counted = errors.total if request.tol else _open_error(request, plan, errors)
-    if counted <= request.target:
+    met = _open_error(request, plan, errors) <= _allowed(request, plan, errors)
+    if errors.total <= request.target or (met and not request.tol):
         return None
     source = max(("spacing", "domain", "step"), key=lambda name: getattr(errors, name))
     fixed = {

@@ -25,6 +25,8 @@ def scouted(request: Request, plan: Plan, threads: int) -> Plan:
         or request.t_end == 0
     ):
         return plan
+    if not planning.needs_grid(request):
+        return plan
     length, count = sizes(plan.grid)
     horizon = 30 * time_scale(request.model)
     times = np.linspace(0, min(request.t_end or horizon, 3 * horizon), 9)[

@@ -85,7 +85,9 @@ def sweep(
 
     with directory.writing() if directory else nullcontext(), Progress(progress) as bar:
         store = _Store(directory, base, list(axes), overwrite) if directory else None
-        points: list[xr.Dataset | str | None] = [store and store.read(request) for request in requests]
+        points: list[xr.Dataset | str | None] = [
+            store.read(request) if store else None for request in requests
+        ]
         missing = [index for index, point in enumerate(points) if point is None]
         bar.begin(f"{len(missing)} points", slow=True)
         try:

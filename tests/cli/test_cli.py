@@ -123,3 +123,25 @@ def test_sweep():
     assert [point[0][0] for point in found["density"]] == pytest.approx([30, 50, 70])
     assert "s/plot.png" in cli("plot s").stderr
     assert "s/density.csv" in cli("export s").stdout
+
+
+def test_simulate_and_run_again_from_its_record():
+    found = answer("simulate Ib --t-end 1 --replicates 5 --average 1,2 --out s")
+    assert found["settings"]["box"] == 10
+    assert answer("simulate s/run.toml")["density"] == found["density"]
+    assert "s/positions.csv" in cli("export s").stdout
+
+
+def test_compare():
+    found = answer("compare Ib --t-end 2 --replicates 300 --seed 1 --closures fk,mf --out c")
+    assert found["trusted"] == ["fk"]
+    assert len(found["closures"]["mf"]["density"]) == len(found["t"])
+
+
+def test_paper(tmp_path):
+    text = cli("paper --share 0.001 --out p").stdout
+    figures = {f"figure{number}.png" for number in (*range(1, 9), "D1")}
+    assert {path.name for path in (tmp_path / "p").glob("*.png")} == figures
+    assert (tmp_path / "p" / "data" / "figure1_Ic_simulation.csv").exists()
+    assert "DISAGREES" in text
+    assert "--overwrite" in cli("paper --out p", 2).stderr

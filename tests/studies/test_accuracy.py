@@ -42,9 +42,7 @@ def true_error(result, **options):
     ("seed", "closure"), [(0, "fk"), (1, "fk"), (2, "ksa"), (3, "apw"), (4, "fk"), (5, "ksa")]
 )
 def test_random_models(seed, closure, tol):
-    model = random_model(
-        seed, 1 + seed % 2, share=0.7, kernel=lambda rng, reach: Gaussian(rng.uniform(0.08, 0.16))
-    )
+    model = random_model(seed, 1 + seed % 2, kernel=lambda rng, reach: Gaussian(rng.uniform(0.08, 0.16)))
     result = smdfk.solve(model, times=[1, 3], tol=tol, closure=closure)
     error = true_error(result, closure=closure)
     assert error <= tol

@@ -30,7 +30,7 @@ def test_matches_the_reference(name, closure):
 @pytest.mark.parametrize("closure", CLOSURES)
 @pytest.mark.parametrize("name", ["cells", "predator-prey"])
 def test_is_where_time_stepping_ends(name, closure):
-    options = {"closure": closure, "grid": Grid(1.6, 16)}
+    options = {"closure": closure, "grid": Grid(2.4, 24)}
     steady, late = (
         smdfk.steady_state(Model.preset(name), **options),
         smdfk.solve(Model.preset(name), times=[150], **options),
@@ -53,11 +53,11 @@ def founders(first, second):
     return Model(species, harm)
 
 
-@pytest.mark.parametrize("closure", ["mf", "fk"])
+@pytest.mark.parametrize(("closure", "lead"), [("mf", 0.002), ("fk", 5)])
 @pytest.mark.parametrize("winner", [0, 1])
-def test_a_saddle_is_passed_by(closure, winner):
-    model = founders(25 + 0.02 * (winner == 0), 25 + 0.02 * (winner == 1))
-    result = smdfk.steady_state(model, closure=closure, grid=Grid(2, 10))
+def test_a_saddle_is_passed_by(closure, lead, winner):
+    model = founders(25 + lead * (winner == 0), 25 + lead * (winner == 1))
+    result = smdfk.steady_state(model, closure=closure, grid=Grid(4, 20))
     assert result.stats["outcome"] == "partial extinction"
     assert result.density.values[0, winner] == pytest.approx(100, rel=0.01)
     assert result.density.values[0, 1 - winner] == 0

@@ -1,0 +1,1 @@
+"""Exact simulation of the individuals, and estimates of the moments from it."""

@@ -1,0 +1,79 @@
+"""Moments and their standard errors, from the sums of an ensemble."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from smdfk._arrays import Floats
+from smdfk._individuals.ensemble import Experiment, Sums
+
+_BALL_VOLUME = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+
+
+class Estimates:
+    """Everything is by slot. g and G are ratios of ensemble means, as the moment equations define them."""
+
+    def __init__(self, experiment: Experiment, groups: list[Sums], sizes: list[int]) -> None:
+        self._experiment, self._groups, self._sizes = experiment, groups, np.array(sizes)
+        self._volume = experiment.settings.box**experiment.model.dim
+        self._singles = np.sum([group.singles for group in groups], axis=0)
+        self._samples = experiment.samples[:, None]
+
+    @property
+    def edges(self) -> Floats:
+        return np.linspace(0, self._experiment.settings.r_max, self._experiment.settings.bins + 1)
+
+    def counts(self) -> tuple[Floats, Floats]:
+        """The mean count and its error, over [slot, species, total and then sites]."""
+        replicates, samples = self._sizes.sum(), self._samples[..., None]
+        mean = self._singles[0] / replicates
+        variance = np.maximum(self._singles[1] / replicates - mean**2, 0) / (replicates - 1 or np.nan)
+        return mean / samples, np.sqrt(variance) / samples
+
+    def density(self) -> tuple[Floats, Floats]:
+        mean, error = self.counts()
+        return mean[..., 0] / self._volume, error[..., 0] / self._volume
+
+    def extinct(self) -> Floats:
+        share: Floats = self._singles[2, ..., 0] / self._sizes.sum()
+        return share
+
+    def g(self) -> tuple[Floats, Floats]:
+        dim = self._experiment.model.dim
+        shells = _BALL_VOLUME[dim] * np.diff(self.edges**dim)
+
+        def ratio(singles: Floats, pairs: Floats) -> Floats:
+            counts = singles[..., 0]
+            expected = counts[:, :, None, None] * counts[:, None, :, None] * shells / self._volume
+            return (pairs + pairs.swapaxes(1, 2)) * self._samples[..., None, None] / expected
+
+        return self._jackknife(ratio, [group.pairs for group in self._groups])
+
+    def triplet(self) -> tuple[Floats, Floats]:
+        """Of the last slot."""
+        share = self.edges[1] / self._volume
+
+        def ratio(singles: Floats, triplets: Floats) -> Floats:
+            counts = singles[-1, :, 0]
+            expected = np.einsum("a,b,c->abc", counts, counts, counts)[..., None, None] * share**2
+            return np.asarray(triplets.swapaxes(2, 3) * self._experiment.samples[-1] ** 2 / expected)
+
+        return self._jackknife(ratio, [group.triplets for group in self._groups])
+
+    def _jackknife(
+        self, ratio: Callable[[Floats, Floats], Floats], sums: list[Floats]
+    ) -> tuple[Floats, Floats]:
+        """A function of the mean counts and the mean of `sums`, and its error from leaving out each group."""
+        replicates, total, singles = self._sizes.sum(), np.sum(sums, axis=0), self._singles[0]
+        with np.errstate(all="ignore"):  # a species that is absent has no correlation
+            value = ratio(singles / replicates, total / replicates)
+            variance = np.zeros_like(value)
+            for group, own, size in zip(self._groups, sums, self._sizes, strict=True):
+                rest = replicates - size
+                variance += (
+                    rest
+                    / size
+                    * (ratio((singles - group.singles[0]) / rest, (total - own) / rest) - value) ** 2
+                )
+            return value, np.sqrt(variance / len(sums))

@@ -1,0 +1,1 @@
+"""The figures and stated values of Omelyan's paper, computed afresh."""

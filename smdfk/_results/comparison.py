@@ -1,0 +1,174 @@
+"""Closures beside a simulation."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from smdfk._arrays import Floats
+from smdfk._model.processes import is_smooth
+from smdfk._results import plots, summary
+from smdfk._results.directory import PathLike
+from smdfk._results.export import write_table
+from smdfk._results.interpolation import resampled
+from smdfk._results.result import Result
+from smdfk._results.simulation import Simulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+COLUMNS = ("density_error", "density_noise", "final_error", "g_error", "g_noise")
+# An error counts as real once it is this many standard errors.
+SIGNIFICANT = 3.0
+MAX_ROWS = 4
+
+
+def binned_g(result: Result, simulation: Simulation) -> Floats:
+    """The closure's g averaged over each of the simulation's shells."""
+    centres = simulation.g["r"].values
+    r = centres[:, None] + 2 * centres[0] * (np.arange(8) - 3.5) / 8
+    values = resampled(result.g["r"].values, result.g.values, r.ravel(), is_smooth(result.model), even=True)
+    weights = r ** (result.model.dim - 1)
+    return np.asarray(
+        (values.reshape(*values.shape[:-1], *r.shape) * weights).sum(axis=-1) / weights.sum(axis=-1)
+    )
+
+
+class Comparison:
+    """How far each closure is from the simulation, and whether that is more than the simulation's noise."""
+
+    def __init__(self, simulation: Simulation, outcomes: Mapping[str, Result | str], within: float) -> None:
+        """Text among the outcomes says why that closure could not be solved."""
+        import xarray as xr
+
+        self._simulation, self._within = simulation, within
+        self._results = {name: result for name, result in outcomes.items() if isinstance(result, Result)}
+        self._failures = {name: reason for name, reason in outcomes.items() if isinstance(reason, str)}
+        predicted = {name: self._predicted(result) for name, result in self._results.items()}
+        # Distances count by how much structure any closure sees there, or the flat tail would hide errors.
+        structure = (
+            np.max([np.nan_to_num(np.abs(g - 1)) for _, g in predicted.values()] or [0], axis=0) + 1e-9
+        )
+        rows = {name: self._measure(*arrays, structure) for name, arrays in predicted.items()}
+        blank = (*[np.nan] * len(COLUMNS), "breaks down")
+        columns = zip(*(rows.get(name, blank) for name in outcomes), strict=True)
+        self._table = xr.Dataset(
+            {
+                name: ("closure", list(column))
+                for name, column in zip((*COLUMNS, "verdict"), columns, strict=True)
+            },
+            {"closure": list(outcomes)},
+        )
+
+    def _predicted(self, result: Result) -> tuple[Floats, Floats]:
+        return result.density.values, binned_g(result, self._simulation)
+
+    def _measure(self, density: Floats, g: Floats, structure: Floats) -> tuple[Any, ...]:
+        truth = self._simulation.to_xarray()
+        scale = truth["density"].values
+        scale = np.maximum(scale, 0.01 * scale.max(axis=(0, *range(2, scale.ndim)), keepdims=True) + 1e-300)
+        gap, noise = np.abs(density - truth["density"].values) / scale, truth["density_error"].values / scale
+
+        def typical(values: Floats) -> Floats:
+            """The weighted root mean square over distance, for each time and pair of species."""
+            relative = values / np.maximum(truth["g"].values, 1)
+            weights = np.where(np.isfinite(relative), structure, 0)
+            axes = tuple(range(3, relative.ndim))
+            return np.asarray(np.sqrt(np.nansum(weights * relative**2, axes) / (weights.sum(axes) + 1e-300)))
+
+        g_gap, g_noise = typical(g - truth["g"].values), typical(truth["g_error"].values)
+        proven = max(np.max(gap - SIGNIFICANT * noise), np.max(g_gap - SIGNIFICANT * g_noise))
+        verdict = (
+            "trusted"
+            if max(gap.max(), g_gap.max()) <= self._within
+            else "off"
+            if proven > self._within
+            else "unclear"
+        )
+        return (
+            gap.max(),
+            noise.flat[gap.argmax()],
+            gap[-1].max(),
+            g_gap.max(),
+            g_noise.flat[g_gap.argmax()],
+            verdict,
+        )
+
+    @property
+    def simulation(self) -> Simulation:
+        return self._simulation
+
+    @property
+    def results(self) -> Mapping[str, Result]:
+        """By closure, for those that could be solved."""
+        return MappingProxyType(self._results)
+
+    @property
+    def table(self) -> "xr.Dataset":
+        """By closure: the worst relative errors, the standard error there, and a `verdict`."""
+        return self._table
+
+    def _with_verdict(self, verdict: str) -> list[str]:
+        ranked = self._table.sortby("density_error")
+        return list(ranked["closure"].values[ranked["verdict"].values == verdict].tolist())
+
+    @property
+    def trusted(self) -> tuple[str, ...]:
+        """The closures that are within the allowed error at every time, best first."""
+        return tuple(self._with_verdict("trusted"))
+
+    @property
+    def verdict(self) -> str:
+        """The conclusion in plain words."""
+        allowed, unclear = f"{100 * self._within:.3g}%", self._with_verdict("unclear")
+        if self.trusted:
+            lines = [f"Can be trusted to {allowed} for this model: {', '.join(self.trusted)}."]
+        elif unclear:
+            lines = [f"No closure is shown to be within {allowed} for this model."]
+        else:
+            lines = [f"No closure can be trusted to {allowed} for this model: use the simulation."]
+        if unclear:
+            lines.append(f"The simulation is too noisy to judge {', '.join(unclear)}: run more replicates.")
+        late = [
+            name
+            for name in self._with_verdict("off")
+            if self._table["final_error"].sel(closure=name) <= self._within
+        ]
+        if late and not self.trusted:
+            lines.append(f"The density at the last time alone is within {allowed} with {', '.join(late)}.")
+        if (gone := float(self._simulation.extinct[-1].max())) > 0.01:
+            lines.append(f"A species died out in {gone:.0%} of the replicates, which no closure describes.")
+        return "\n".join(lines + [f"{name} breaks down: {reason}" for name, reason in self._failures.items()])
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the table, a closure to a row."""
+        write_table(self._table, Path(path))
+
+    def plot(self) -> "Figure":
+        """Density over time and the last g, by every closure and by simulation."""
+        model = self._simulation.model
+        names = model.names[:MAX_ROWS]
+        figure, panels = plots.new_figure(2, len(names))
+        datasets = {name: result.to_xarray() for name, result in self._results.items()}
+        datasets["simulation"] = self._simulation.to_xarray()
+        for row, name in enumerate(names):
+            plots.draw_overlay(panels[2 * row], panels[2 * row + 1], model, datasets, row)
+            panels[2 * row].set_title(plots.literal(name) * (len(model.names) > 1))
+        panels[0].legend(frameon=False)
+        return figure
+
+    def __repr__(self) -> str:
+        rows = [
+            [
+                str(row["closure"].item()),
+                *("-" if np.isnan(row[name]) else f"{row[name].item():.2%}" for name in COLUMNS),
+                row["verdict"].item(),
+            ]
+            for row in (self._table.isel(closure=index) for index in range(self._table.sizes["closure"]))
+        ]
+        header = ["closure", "density: worst", "noise", "at the end", "g: worst", "noise", "verdict"]
+        heading = summary.heading(self._simulation.to_xarray().attrs)
+        return "\n\n".join([heading, summary.table(header, rows), self.verdict])
