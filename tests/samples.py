@@ -34,7 +34,7 @@ def random_kernel(rng, reach):
         Gaussian(reach / 6),
         Gaussian(reach / 2, Q=2),
         Exponential(reach / 3, Q=3),
-        TopHat(reach),
+        TopHat(reach, ["round", "square"][int(1000 * reach) % 2]),
         Tabulated([0, reach / 2, reach], rng.uniform(0.2, 1, 3)),
     ][rng.integers(5)]
 

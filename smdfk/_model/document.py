@@ -18,7 +18,7 @@ T = TypeVar("T")
 Table = dict[str, Any]
 
 FORMAT_VERSION = 1
-PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells")
+PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest")
 
 _TOP_LEVEL = ("dim", "species", "interactions", "solve", "simulate", "sweep", "plan", "format_version")
 # Keys whose values stay text even when they look like numbers.

@@ -9,7 +9,8 @@ import math
 from smdfk._model.processes import processes
 from smdfk._moments import tuning
 from smdfk._moments.layout import Layout
-from smdfk._moments.stencils import reach_in_steps
+from smdfk._moments.separations import Spatial
+from smdfk._moments.stencils import is_separable, reach_in_steps
 
 NANOSECOND = 1e-9
 
@@ -36,7 +37,9 @@ def rate_seconds(layout: Layout) -> float:
         transforms = sum((spread > 0) + len(near) * (order == 2) for spread, near in reaches)
         points = layout.species * (layout.N + _halo(layout) + 1) ** layout.model.dim
         seconds += transforms * points * 60 * NANOSECOND
-    if order == 3:
+    if isinstance(layout, Spatial) and order == 3:
+        seconds += _volume_nanoseconds(layout) * NANOSECOND
+    elif order == 3:
         per_point = 4.0 * layout.species * (1 + _halo(layout) / layout.N)
         for spread, near in reaches:
             per_point += 0.5 + min(0.1 * spread, 0.5 * math.log2(spread + 1))
@@ -45,12 +48,46 @@ def rate_seconds(layout: Layout) -> float:
     return seconds
 
 
+def _ball(reach: int, dim: int) -> float:
+    return float((math.pi if dim == 2 else 4.2) * (reach + 0.5) ** dim)
+
+
+def _lane_waste(layout: Layout) -> float:
+    """The wedge's short rows leave lanes empty, and its faces repeat triplets."""
+    return 1 + (12 if layout.model.dim == 2 else 30) / layout.N
+
+
+def _volume_nanoseconds(layout: Layout) -> float:
+    dim, N, per_point = layout.model.dim, layout.N, 0.0
+
+    def swelling(halo: int) -> float:
+        return float((1 + 2.6 * halo / N) * (1 + 1.2 * halo / N) ** (dim - 1))
+
+    for process, (spread, near) in zip(processes(layout.model), _reaches(layout), strict=True):
+        taps = 2 * spread + 1
+        if process.spread:
+            taps = dim * taps * swelling(spread) ** 0.5 if is_separable(process.spread, True) else taps**dim
+        for reach in near or [0]:
+            per_point += (
+                1.5 * swelling(spread + reach) + 0.1 * taps + 0.2 * _ball(reach, dim) * swelling(spread)
+            )
+    return 3 * layout.size / layout.species * _lane_waste(layout) * per_point
+
+
 def scratch_bytes(layout: Layout, threads: int) -> float:
     if layout.closure.order == 1:
         return 0
     extent = layout.N + _halo(layout)
-    doubles = 8 * layout.species**2 * (extent + 1) ** layout.model.dim
-    if layout.closure.order == 3:
+    doubles: float = 12 * layout.species**2 * (extent + 1) ** layout.model.dim
+    if isinstance(layout, Spatial) and layout.closure.order == 3:
+        dim, classes = layout.model.dim, layout.spatial_shape(3)[0]
+        taps = max((_ball(reach, dim) for _, near in _reaches(layout) for reach in near), default=0)
+        doubles += 3 * layout.size * _lane_waste(layout) + 8 * classes  # shares, and the index tables
+        doubles += (
+            layout.N ** (dim - 1) * taps * (4 * extent + 30) / (dim - 1)
+            + threads * 32 * (2 * extent + 33) ** dim
+        )
+    elif layout.closure.order == 3:
         tables = 6 * extent * layout.species * sum(sum(near) for _, near in _reaches(layout))
         doubles += min(tables, tuning.table_budget(layout)) + threads * (2 * layout.species + 1) * 64 * extent
     return 8 * float(doubles)

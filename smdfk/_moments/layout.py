@@ -8,8 +8,8 @@ import numpy as np
 
 from smdfk._arrays import Floats, Integers
 from smdfk._model.model import Model
-from smdfk._moments.closures import Closure, correlation
-from smdfk._moments.grid import Grid, distances, sizes
+from smdfk._moments.closures import Closure
+from smdfk._moments.grid import Grid, sizes
 
 # A species whose density falls below this is extinct. The cube of it is still far from underflow.
 EXTINCT = 1e-80
@@ -95,6 +95,25 @@ class Layout(ABC):
     def headline(self, record: dict[str, Floats]) -> Floats:
         """From what `observe` gave: one number a species for its abundance, then one for its clustering."""
 
+    @abstractmethod
+    def _symmetric_triplets(self) -> list[tuple[list[tuple[int, int, int]], Integers]]:
+        """Sets of packed triplets, each with the relabellings of the points that leave them as they are."""
+
+    def repeats(self) -> tuple[Integers, Integers]:
+        """Entries of the flattened F³ that repeat another, and the ones that they repeat.
+
+        With several species, a triplet that has a symmetry of its own is stored under several names.
+        """
+        names = np.indices((self.species,) * 3).reshape(3, -1)
+        size, places = self.spatial_shape(3)[0], self.species ** np.arange(2, -1, -1)
+        copies, originals = [], []
+        for relabellings, entries in self._symmetric_triplets():
+            first = np.min([places @ names[list(labels)] for labels in relabellings], axis=0)
+            repeated = np.flatnonzero(first < np.arange(len(first)))
+            copies.append(np.add.outer(repeated * size, entries).ravel())
+            originals.append(np.add.outer(first[repeated] * size, entries).ravel())
+        return np.concatenate(copies), np.concatenate(originals)
+
     def error_floors(self, state: Floats) -> Floats:
         """For each tuple of species, the size below which a moment's error counts as absolute."""
         return 0.1 * self.typical(state)
@@ -128,123 +147,3 @@ class Layout(ABC):
     @abstractmethod
     def observe(self, state: Floats) -> dict[str, Floats]:
         """What a result keeps of each output time: at least `density` and `g`."""
-
-
-class Homogeneous(Layout):
-    """Moments that depend only on separations. F² is stored for non-negative offsets along each axis."""
-
-    def spatial_shape(self, order: int) -> tuple[int, ...]:
-        if order == 3:
-            return ((self.N + 1) * (self.N + 2) // 2,)
-        return (self.N + 1,) * self.model.dim if order == 2 else ()
-
-    def spatial_axes(self, order: int) -> tuple[str, ...]:
-        return ((), ("i", "j", "k")[: self.model.dim], ("packed",))[order - 1]
-
-    def first_density(self) -> Floats:
-        return np.array([species.density for species in self.model.species])
-
-    def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
-        product = np.ones(())
-        for moment in self.split(state):
-            product = np.multiply.outer(product, density)
-            moment.reshape(product.size, -1)[:] = product.reshape(-1, 1)
-
-    @property
-    def coordinates(self) -> dict[str, Floats]:
-        return {"r": distances(self.grid, np.arange(self.N + 1))}
-
-    def observe(self, state: Floats) -> dict[str, Floats]:
-        along_axis = np.zeros((self.model.dim, self.N + 1), dtype=np.int64)
-        along_axis[0] = np.arange(self.N + 1)
-        return {
-            "density": state[: self.species].copy(),
-            "g": self.pair_correlation(state, along_axis),
-        }
-
-    def headline(self, record: dict[str, Floats]) -> Floats:
-        return np.concatenate((record["density"], np.diagonal(record["g"][..., 0])))
-
-    def from_pairs(self, lower: Floats) -> Floats:
-        state = np.empty(self.size)
-        state[: len(lower)] = lower
-        density, _, packed = self.split(state)
-        uncorrelated = math.prod(_by_species(density, 3, 1))
-        for start in range(0, packed.shape[-1], 2**16):
-            chosen = np.arange(start, min(start + 2**16, packed.shape[-1]))
-            packed[..., chosen] = uncorrelated * np.nan_to_num(
-                self._closed(state, *self.stored_offsets(chosen))
-            )
-        return state
-
-    def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
-        """Where the second and third points of these packed triplets are, from the first."""
-        long = ((np.sqrt(8 * entries + 1) - 1) // 2).astype(np.int64)
-        short = entries - long * (long + 1) // 2
-        return short[None], (short + long)[None]
-
-    def _closed(self, state: Floats, other: Integers, third: Integers) -> Floats:
-        """G by the pair closure, which for FK is the Kirkwood product."""
-        return self.closure.triplet(
-            self.pair_correlation(state, other)[:, :, None],
-            self.pair_correlation(state, third)[:, None],
-            self.pair_correlation(state, third - other)[None],
-        )
-
-    def pair_correlation(self, state: Floats, offsets: Integers) -> Floats:
-        """g over [species, neighbour, ...] at `offsets`, whose first axis is the spatial one."""
-        density, *higher = self.split(state)
-        first, second = _by_species(density, 2, offsets.ndim - 1)
-        with np.errstate(over="ignore"):
-            moment = first * second * np.ones(offsets.shape[1:])
-        if higher:
-            distance = np.abs(offsets)
-            stored = higher[0][(..., *np.minimum(distance, self.N))]
-            moment = np.where((distance <= self.N).all(axis=0), stored, moment)
-        return correlation(moment, first, second)
-
-    def triplet_correlation(self, state: Floats, other: Integers, third: Integers) -> Floats:
-        """G over [species, neighbour, third, ...], for points at the origin and at these offsets."""
-        closed = self._closed(state, other, third)
-        if self.closure.order < 3:
-            return closed
-        density, _, packed = self.split(state)
-        index, order = self._locate(other, third)
-        names = np.indices((self.species,) * 3).reshape(3, *(self.species,) * 3, *(1,) * index.ndim)
-        stored = packed[(*(np.choose(point, names) for point in order), np.maximum(index, 0))]
-        outside = closed if self.grid.boundary == "ksa" else closed * 0 + 1
-        return np.where(index >= 0, correlation(stored, *_by_species(density, 3, index.ndim)), outside)
-
-    def repeats(self) -> tuple[Integers, Integers]:
-        """Entries of the flattened F³ that repeat another, and the ones that they repeat.
-
-        With several species, a triplet whose points coincide or whose gaps are equal has several names.
-        """
-        gap = np.arange(1, self.N + 1)
-        names = np.indices((self.species,) * 3).reshape(3, -1)
-        size, copies, originals = self.spatial_shape(3)[0], [], []
-        starts = gap * (gap + 1) // 2
-        for alike, entries in (([0, 1, 2], np.array([0])), ([0, 1], starts), ([0, 2], starts + gap)):
-            canonical = names.copy()
-            canonical[alike] = np.sort(names[alike], axis=0)
-            first = self.species ** np.arange(2, -1, -1) @ canonical
-            repeated = np.flatnonzero(first != np.arange(len(first)))
-            copies.append(np.add.outer(repeated * size, entries).ravel())
-            originals.append(np.add.outer(first[repeated] * size, entries).ravel())
-        return np.concatenate(copies), np.concatenate(originals)
-
-    def _locate(self, other: Integers, third: Integers) -> tuple[Integers, Integers]:
-        """The packed index of each triplet, or −1, and which of its points each species axis belongs to."""
-        points = np.stack(np.broadcast_arrays(0, other[0], third[0]))
-        order = np.argsort(points, axis=0, kind="stable")
-        gaps = np.diff(np.take_along_axis(points, order, axis=0), axis=0)
-        short, long = np.sort(gaps, axis=0)
-        index = np.where(long <= self.N, long * (long + 1) // 2 + short, -1)
-        return index, np.where(gaps[0] <= gaps[1], order, order[::-1])
-
-
-def _by_species(density: Floats, points: int, trailing: int) -> list[Floats]:
-    """The density along each of the first `points` axes in turn."""
-    return [
-        density.reshape((1,) * axis + (-1,) + (1,) * (points - 1 - axis + trailing)) for axis in range(points)
-    ]

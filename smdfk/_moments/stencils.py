@@ -8,7 +8,7 @@ import numpy as np
 
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
-from smdfk._model.kernels import Kernel
+from smdfk._model.kernels import Gaussian, Kernel
 from smdfk._model.model import Model
 from smdfk._model.processes import processes
 from smdfk._moments.grid import Grid, sizes
@@ -16,10 +16,14 @@ from smdfk._moments.grid import Grid, sizes
 
 @dataclass(frozen=True)
 class Stencil:
-    """A kernel at the offsets 0..reach along each axis. `weights` are `values` times quadrature weights."""
+    """A kernel at the offsets 0..reach along each axis. `weights` are `values` times quadrature weights.
+
+    If the weights are a product over the axes, `factor` is what each axis gives.
+    """
 
     values: Floats
     weights: Floats
+    factor: Floats | None = None
 
     @property
     def reach(self) -> int:
@@ -64,7 +68,7 @@ def channels(model: Model, grid: Grid) -> list[Channel]:
             table = stencil(influence.kernel, grid, model.dim, influence.strength)
             earlier = neighbours.get(influence.source)
             neighbours[influence.source] = _sum(earlier, table) if earlier else table
-        spread = stencil(process.spread, grid, model.dim) if process.spread else None
+        spread = stencil(process.spread, grid, model.dim, spreading=True) if process.spread else None
         found.append(Channel(process.species, process.event, process.rate, neighbours, spread))
     return found
 
@@ -74,8 +78,19 @@ def reach_in_steps(kernel: Kernel, grid: Grid) -> int:
     return math.ceil(min(kernel.reach / grid.h - 0.5 - 1e-9, sizes(grid)[1]))
 
 
-def stencil(kernel: Kernel, grid: Grid, dim: int, strength: float = 1.0) -> Stencil:
+def is_separable(kernel: Kernel, spreading: bool) -> bool:
+    """A Gaussian that spreads is cut per axis. From six ranges on, the corners add under 1e-7 of it."""
+    return kernel._square or (spreading and isinstance(kernel, Gaussian) and kernel.Q >= 6)
+
+
+def stencil(
+    kernel: Kernel, grid: Grid, dim: int, strength: float = 1.0, *, spreading: bool = False
+) -> Stencil:
     """The kernel scaled so that its discrete integral is `strength`; otherwise the far field would drift."""
+    if dim > 1 and is_separable(kernel, spreading):
+        line = stencil(kernel, grid, 1, strength ** (1 / dim))
+        values, weights = (reduce(np.multiply.outer, [part] * dim) for part in (line.values, line.weights))
+        return Stencil(values, weights, line.weights)
     steps = np.arange(reach_in_steps(kernel, grid) + 1.0)
     distance = np.sqrt(reduce(np.add.outer, [steps**2] * dim))
     # A node at the kernel's edge counts by the share of its cell that lies inside.

@@ -5,12 +5,13 @@ from smdfk._moments.closures import Closure
 from smdfk._moments.equations import Equations
 from smdfk._moments.grid import Grid
 from smdfk._moments.homogeneous import HomogeneousEquations
-from smdfk._moments.layout import Homogeneous, Layout
+from smdfk._moments.layout import Layout
+from smdfk._moments.separations import Homogeneous, Linear, Spatial
 
 
 def make_layout(model: Model, closure: Closure, grid: Grid) -> Layout:
     """This allocates nothing, so it can be asked about grids that would not fit."""
-    return Homogeneous(model, closure, grid)
+    return (Linear if model.dim == 1 else Spatial)(model, closure, grid)
 
 
 def make_equations(layout: Layout, threads: int) -> Equations:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from smdfk import _machine
 from smdfk._moments.layout import Layout
 from smdfk._moments.line import LineSweep
+from smdfk._moments.separations import Spatial
 from smdfk._moments.stencils import Channel
+from smdfk._moments.volume import VolumeSweep
 
 # Threads meet three times a batch of lines, so each needs this many multiply-adds a sweep to gain.
 WORK_PER_THREAD = 5e6
@@ -19,7 +21,9 @@ def table_budget(layout: Layout) -> int:
     return min(max(layout.size // 2, LEAST_TABLES), MOST_TABLES)
 
 
-def line_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> LineSweep:
+def homogeneous_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> LineSweep | VolumeSweep:
+    if isinstance(layout, Spatial):
+        return VolumeSweep(layout, channels, max(1, min(threads, layout.size // 2000)), _machine.variant())
     taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
     taps += sum(min(channel.margin, 60) for channel in channels)
     threads = max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))

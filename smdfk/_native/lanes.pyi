@@ -2,3 +2,5 @@ COMPILE_FLAGS: tuple[str, ...]
 OPENMP: bool
 CHECKED: bool
 VARIANTS: tuple[str, ...]
+GROUP_LINES: int
+TILE_ROWS: int

@@ -16,6 +16,7 @@ cdef extern from "lanes.h":
     const Kernels *find_kernels(const char *name)
 
 COMPILE_FLAGS = tuple(FLAGS.decode().split(","))
+GROUP_LINES, TILE_ROWS = LANES, TILE
 OPENMP = SMDFK_OPENMP
 CHECKED = SMDFK_CHECKED
 # Those that this processor can run, fastest first.

@@ -169,7 +169,11 @@ def result_figure(model: Model, dataset: "xr.Dataset", triplets: TripletSource) 
     pair_axes.set_xlim(0, reach)
     if triplet is not None:
         draw_triplet(rest[0], triplet, smooth=is_smooth(model) and "g_error" not in dataset)
-        rest[0].set_title(f"{names[0]}, " * (len(names) > 1) + time_text(float(triplet["t"])))
+        rest[0].set_title(
+            f"{names[0]}, " * (len(names) > 1)
+            + "collinear, " * (model.dim > 1)
+            + time_text(float(triplet["t"]))
+        )
     figure.suptitle(summary.heading(dataset.attrs), fontsize="medium")
     return figure
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model.model import Model
 from smdfk._moments.grid import Grid
@@ -101,12 +102,17 @@ class Result:
         """What the run warned of."""
         return tuple(line for line in str(self._dataset.attrs["warnings"]).split("\n") if line)
 
-    def triplet(self, t: float | None = None, *, window: float | None = None) -> "xr.DataArray":
+    def triplet(
+        self, t: float | None = None, *, window: float | None = None, shape: str = "collinear"
+    ) -> "xr.DataArray":
         """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
 
         `t` is the time of a snapshot, and by default the end of the run. The default window is L, or a
-        thousand grid steps if that is less.
+        thousand grid steps if that is less. In two and three dimensions the points lie on a line, or with
+        shape="equilateral" on a triangle, and G is then given against its side `r`.
         """
+        if _checks.choice("shape", shape, ("collinear", "equilateral")) == "equilateral":
+            return self._triplets.equilateral(t, window)
         return self._triplets.window(t, window)
 
     def plot(self) -> "Figure":

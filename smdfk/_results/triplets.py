@@ -10,11 +10,13 @@ from smdfk import _checks, _machine
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model.model import Model
+from smdfk._model.processes import is_smooth
 from smdfk._moments.grid import distances
-from smdfk._moments.layout import Homogeneous
+from smdfk._moments.separations import Homogeneous, Spatial
 from smdfk._moments.systems import make_layout
 from smdfk._results import snapshots
 from smdfk._results.directory import RunDirectory
+from smdfk._results.interpolation import resampled
 from smdfk._results.plan import Plan
 from smdfk._stepping.schedule import nearest_index
 from smdfk._stepping.steppers import Position
@@ -29,6 +31,9 @@ class TripletSource(ABC):
     @abstractmethod
     def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
         """G over a square of offsets, thinned to about `points` on each side of zero."""
+
+    def equilateral(self, t: float | None, window: float | None) -> "xr.DataArray":
+        raise ModelError('shape = "equilateral" needs the moment equations in two or three dimensions')
 
 
 def labelled(model: Model, time: float, values: Floats, **coordinates: Any) -> "xr.DataArray":
@@ -72,12 +77,35 @@ class States(TripletSource):
         index = nearest_index(list(stored), t, "there are sound snapshots")
         return snapshots.read_snapshot(list(stored.values())[index], self._layout, self._plan)
 
+    def _steps(self, window: float | None) -> int:
+        count, h = self._layout.N, self._plan.grid.h
+        if window is None:
+            return min(count, DEFAULT_STEPS)
+        return min(count, math.floor(_checks.non_negative("window", window) / h + 1e-9))
+
+    def equilateral(self, t: float | None, window: float | None) -> "xr.DataArray":
+        """The lattice has no such triangles, so the third corner is interpolated."""
+        layout, sides = self._layout, np.arange(self._steps(window) + 1)
+        if not isinstance(layout, Spatial):
+            return super().equilateral(t, window)
+        position, dim, nodes = self._position(t), layout.model.dim, np.arange(-5.0, 7)
+        values = np.empty((*(layout.species,) * 3, len(sides)))
+        for side in sides:
+            corner = side * np.array([0.5, math.sqrt(3) / 2])
+            other, third = np.zeros((2, dim, len(nodes), len(nodes)), dtype=np.int64)
+            other[0], third[:2] = (
+                side,
+                np.floor(corner)[:, None, None] + np.meshgrid(nodes, nodes, indexing="ij"),
+            )
+            patch = layout.triplet_correlation(position.state, other, third)
+            for fraction in corner[::-1] % 1:
+                patch = resampled(nodes, patch, np.array([fraction]), is_smooth(layout.model))[..., 0]
+            values[..., side] = patch
+        return labelled(layout.model, position.time, values, r=distances(layout.grid, sides))
+
     def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
-        layout, h = self._layout, self._plan.grid.h
+        layout, steps = self._layout, self._steps(window)
         assert isinstance(layout, Homogeneous)
-        steps = min(layout.N, DEFAULT_STEPS)
-        if window is not None:
-            steps = math.floor(_checks.within("window", window, 0, layout.N * h * (1 + 1e-9)) / h + 1e-9)
         stride = max(1, steps // points) if points else 1
         offsets = stride * np.arange(-(steps // stride), steps // stride + 1)
         shape = (*(layout.species,) * 3, len(offsets), len(offsets))

@@ -58,6 +58,12 @@ class Request:
     snapshot_every: float | None = None
     keep_snapshots: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.grid.boundary != "ksa" and self.model.dim > 1:
+            raise _checks.refuse(
+                "boundary", self.grid.boundary, "it is offered in one dimension only; leave it out"
+            )
+
     @property
     def target(self) -> float:
         return self.tol or DEFAULT_TOL[self.model.dim]

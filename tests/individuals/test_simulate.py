@@ -127,7 +127,7 @@ def test_the_linear_birth_death_process():
 def test_poisson_points_are_uncorrelated(dim):
     model = Model([Species("A", 60), Species("B", 30)], dim=dim)
     found = smdfk.simulate(
-        model, 0, box=1, replicates=2000, seed=dim, r_max=0.1 * dim + 0.1, bins=10, triplets=dim == 1
+        model, 0, box=1, replicates=4000, seed=dim, r_max=0.1 * dim + 0.1, bins=10, triplets=dim == 1
     )
     assert_noise((found.g - 1) / found.g_error)
     assert found.g_error.max() < 0.06

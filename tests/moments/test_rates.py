@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from smdfk import Exponential, Gaussian, Grid, Interaction, Model, Tabulated, TopHat
-from smdfk._moments import tuning
+from smdfk._moments import convolution, tuning
 from smdfk._moments.closures import checked_closure
 from smdfk._moments.systems import make_equations, make_layout
 
@@ -141,3 +142,40 @@ def test_adds_to_its_output_and_forgets_a_bad_state():
     out = first.copy()
     system.add_rate(state, out)
     assert_close(out, 2 * first)
+
+
+@pytest.mark.parametrize("closure", ["fk", "ksa", (4, 1, 1)], ids=str)
+@pytest.mark.parametrize(
+    ("dim", "N", "species", "reach"), [(2, 3, 2, 0.7), (2, 2, 1, 1.4), (3, 2, 2, 0.6), (3, 3, 1, 0.4)]
+)
+def test_higher_dimensions_equal_the_hierarchy(dim, N, species, reach, closure):
+    model = random_model(dim + N, species, reach=reach, dim=dim)
+    grid = Grid(1, N, quadrature="simpson" if species == 1 else "trapezoid")
+    assert_matches_hierarchy(
+        model, grid, closure, worlds.Homogeneous(model, grid, N), samples=25 if dim == 2 else 8
+    )
+
+
+@pytest.mark.parametrize(("dim", "N"), [(2, 10), (3, 3)])
+def test_every_variant_equals_the_hierarchy_with_separable_dispersal(variant, dim, N):
+    model, grid = logistic(TopHat(2.4 / N), Gaussian(0.4 / N), dim=dim), Grid(1, N)
+    assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0), samples=25)
+
+
+def test_threads_change_no_bit_in_a_plane(eager_threads):
+    model, grid = random_model(5, 2, reach=0.3, dim=2), Grid(1, 9)
+    state = random_state(equations(model, grid).layout, 1)
+    np.testing.assert_array_equal(
+        *(rate(equations(model, grid, threads=threads), state) for threads in (1, 3))
+    )
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_convolutions_by_transform_and_directly_agree(dim):
+    rng = np.random.default_rng(dim)
+    weights, field = rng.random((4,) * dim), rng.random((10,) * dim)
+    for way in (convolution._by_transform, convolution._directly):
+        assert_close(
+            way(weights, field, 6),
+            signal.convolve(np.pad(field, (3, 0), "reflect"), np.pad(weights, (3, 0), "reflect"), "valid"),
+        )

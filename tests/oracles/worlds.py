@@ -5,6 +5,10 @@ import math
 import random
 from functools import cache
 
+import numpy as np
+
+from smdfk import Gaussian
+
 from oracles import paper
 from oracles.hierarchy import minus
 
@@ -25,14 +29,30 @@ class Homogeneous:
         return [minus(x, y)]
 
     def table(self, kernel, spreading):
-        N = self.grid.N
-        values = paper.kernel_table(kernel, self.grid)
-        weights = values * self.grid.h * paper.quadrature_weights(N, self.grid.quadrature)
-        return {(k - N,): (values[k], weights[k]) for k in range(2 * N + 1) if values[k]}
+        N, dim, h = self.grid.N, self.model.dim, self.grid.h
+        rule = h * paper.quadrature_weights(N, self.grid.quadrature)
+        per_axis = getattr(kernel, "shape", "") == "square" or (
+            spreading and isinstance(kernel, Gaussian) and kernel.Q >= 6
+        )
+
+        def value(r):
+            return float(kernel._profile(np.array(r))) * min(max((kernel.reach - r) / h + 0.5, 0), 1)
+
+        table = {}
+        for offset in itertools.product(range(-N, N + 1), repeat=dim):
+            height = (
+                math.prod(value(abs(k) * h) for k in offset) if per_axis else value(math.hypot(*offset) * h)
+            )
+            if height > 1e-14:
+                table[offset] = np.array([height, height * math.prod(rule[k + N] for k in offset)])
+        total = sum(weight for _, weight in table.values())
+        return {offset: (entry / total).tolist() for offset, entry in table.items()}
 
     def is_stored(self, X):
-        line = sorted(x for _, (x,) in X)
-        return all(b - a <= self.grid.N for a, b in itertools.pairwise(line))
+        axes = [sorted(axis) for axis in zip(*(x for _, x in X), strict=True)]
+        if self.model.dim == 1:
+            return all(b - a <= self.grid.N for a, b in itertools.pairwise(axes[0]))
+        return all(axis[-1] - axis[0] <= self.grid.N for axis in axes)
 
     def stored(self, X):
         return self.from_origin(tuple((a, minus(x, X[0][1])) for a, x in X))
@@ -59,7 +79,16 @@ class Homogeneous:
 
     def triplets(self):
         N = self.grid.N
-        return [((0,), (a,), (a + b,)) for b in range(N + 1) for a in range(b + 1)]
+        if self.model.dim == 1:
+            return [((0,), (a,), (a + b,)) for b in range(N + 1) for a in range(b + 1)]
+        gaps = [(p, q) for p in range(N + 1) for q in range(-N if p else 0, N + 1) if abs(p - q) <= N]
+        classes = {}
+        for axes in sorted(
+            itertools.combinations_with_replacement(gaps, self.model.dim), key=lambda axes: axes[::-1]
+        ):
+            points = ((0,) * self.model.dim, *zip(*axes, strict=True))
+            classes.setdefault(str(self.shape([(0, x) for x in points])), points)
+        return list(classes.values())
 
     def configurations(self, order):
         """In the order of the state vector."""
