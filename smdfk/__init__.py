@@ -10,6 +10,7 @@ from smdfk._version import __version__
 
 if TYPE_CHECKING:
     from smdfk._errors import AccuracyWarning, ModelError, SmdfkError, SolverError
+    from smdfk._model.habitat import GaussianProfile, Habitat, Profile, StepProfile, TabulatedProfile
     from smdfk._model.kernels import Exponential, Gaussian, Kernel, Tabulated, TopHat
     from smdfk._model.model import Model
     from smdfk._model.species import Interaction, Species
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "_errors": ("AccuracyWarning", "ModelError", "SmdfkError", "SolverError"),
+    "_model.habitat": ("GaussianProfile", "Habitat", "Profile", "StepProfile", "TabulatedProfile"),
     "_model.kernels": ("Exponential", "Gaussian", "Kernel", "Tabulated", "TopHat"),
     "_model.model": ("Model",),
     "_model.species": ("Interaction", "Species"),
@@ -53,17 +55,22 @@ __all__ = [
     "Convergence",
     "Exponential",
     "Gaussian",
+    "GaussianProfile",
     "Grid",
+    "Habitat",
     "Interaction",
     "Kernel",
     "Model",
     "ModelError",
+    "Profile",
     "Result",
     "Simulation",
     "SmdfkError",
     "SolverError",
     "Species",
+    "StepProfile",
     "Tabulated",
+    "TabulatedProfile",
     "TopHat",
     "__version__",
     "compare",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from smdfk import _checks
 from smdfk._errors import ModelError
-from smdfk._results import files
+from smdfk._results import files, summary
 from smdfk._results.directory import RunDirectory
 from smdfk._results.result import Result
 
@@ -36,10 +36,13 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 
 def json_content(result: Result) -> dict[str, Any]:
-    arrays = {"t": result.density["t"], "density": result.density, "density_error": result.density_error}
+    dataset, shown = (
+        result.to_xarray(),
+        ("t", "density", "density_error", "x", "population", "population_error"),
+    )
     return (
-        {name: array.values for name, array in arrays.items() if array is not None}
-        | {"species": result.model.names, "g0": result.g.values[..., 0]}
+        {name: dataset[name].values for name in shown if name in dataset}
+        | {"species": result.model.names, "g0": summary.contact(dataset)}
         | {"settings": dict(result.settings), "stats": dict(result.stats), "warnings": result.warnings}
     )
 

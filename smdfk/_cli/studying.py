@@ -109,7 +109,9 @@ def sweep(
         file.model, inputs.axes(vary), **keywords, executor=scheduler, out=out, overwrite=overwrite
     )
     if json:
-        outputs.print_json({name: data.values for name, data in dataset.drop_dims("r").variables.items()})
+        outputs.print_json(
+            {name: data.values for name, data in dataset.drop_dims("r", errors="ignore").variables.items()}
+        )
     else:
         print(sweep_table(dataset))
     if plot:

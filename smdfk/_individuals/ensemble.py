@@ -15,7 +15,7 @@ from smdfk._arrays import Floats
 from smdfk._errors import SolverError
 from smdfk._individuals.census import Census
 from smdfk._individuals.process import Process
-from smdfk._individuals.settings import Settings
+from smdfk._individuals.settings import Settings, origin
 from smdfk._individuals.tables import Tables
 from smdfk._model.model import Model
 
@@ -60,7 +60,7 @@ class Experiment:
         order = np.argsort(times, kind="stable")
         self.times, self.slots = times[order], slots[order]
         self.samples = np.bincount(slots)
-        self.sites = 0
+        self.sites = settings.bins if model.habitat else 0
 
     def batches(self) -> list[Batch]:
         count = self.settings.replicates
@@ -110,7 +110,10 @@ class Experiment:
                     f"t = {process.next_time:.4g}. End the run earlier, use a smaller box, or raise max_population"
                 )
             if first < settings.keep:
-                places = [process.positions(species) for species in range(len(self.model.species))]
+                places = [
+                    process.positions(species) + origin(self.model)
+                    for species in range(len(self.model.species))
+                ]
                 sums.kept[first] = sums.singles[3, :, :, 0].copy(), places
         sums.events = process.events
         return sums

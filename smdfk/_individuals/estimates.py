@@ -21,27 +21,60 @@ class Estimates:
         self._samples = experiment.samples[:, None]
 
     @property
-    def edges(self) -> Floats:
-        return np.linspace(0, self._experiment.settings.r_max, self._experiment.settings.bins + 1)
+    def _edges(self) -> Floats:
+        settings = self._experiment.settings
+        if self._experiment.sites:
+            return np.linspace(-settings.box / 2, settings.box / 2, settings.bins + 1)
+        return np.linspace(0, settings.r_max, settings.bins + 1)
 
-    def counts(self) -> tuple[Floats, Floats]:
+    @property
+    def centres(self) -> Floats:
+        return (self._edges[:-1] + self._edges[1:]) / 2
+
+    def moments(self) -> dict[str, Floats]:
+        """What a result has of each time, with the errors."""
+        mean, error = self._counts()
+        if self._experiment.sites:
+            width = self._volume / self._experiment.sites
+            found = {
+                "density": (mean[..., 1:] / width, error[..., 1:] / width),
+                "population": (mean[..., 0], error[..., 0]),
+            }
+            found |= {
+                "g": self._g_by_site("tax,tby->tabxy", "taxby->tabxy"),
+                "g0": self._g_by_site("tax,tbx->tab", "taxbx->tab"),
+            }
+        else:
+            found = {"density": (mean[..., 0] / self._volume, error[..., 0] / self._volume), "g": self._g()}
+        return {
+            name + suffix: data
+            for name, both in found.items()
+            for suffix, data in zip(("", "_error"), both, strict=True)
+        }
+
+    def _g_by_site(self, by_chance: str, observed: str) -> tuple[Floats, Floats]:
+        def ratio(singles: Floats, pairs: Floats) -> Floats:
+            counts = singles[..., 1:]
+            return np.asarray(
+                np.einsum(observed, pairs) / np.einsum(by_chance, counts, counts / self._samples[..., None])
+            )
+
+        return self._jackknife(ratio, [group.pairs for group in self._groups])
+
+    def _counts(self) -> tuple[Floats, Floats]:
         """The mean count and its error, over [slot, species, total and then sites]."""
         replicates, samples = self._sizes.sum(), self._samples[..., None]
         mean = self._singles[0] / replicates
         variance = np.maximum(self._singles[1] / replicates - mean**2, 0) / (replicates - 1 or np.nan)
         return mean / samples, np.sqrt(variance) / samples
 
-    def density(self) -> tuple[Floats, Floats]:
-        mean, error = self.counts()
-        return mean[..., 0] / self._volume, error[..., 0] / self._volume
-
     def extinct(self) -> Floats:
         share: Floats = self._singles[2, ..., 0] / self._sizes.sum()
         return share
 
-    def g(self) -> tuple[Floats, Floats]:
+    def _g(self) -> tuple[Floats, Floats]:
         dim = self._experiment.model.dim
-        shells = _BALL_VOLUME[dim] * np.diff(self.edges**dim)
+        shells = _BALL_VOLUME[dim] * np.diff(self._edges**dim)
 
         def ratio(singles: Floats, pairs: Floats) -> Floats:
             counts = singles[..., 0]
@@ -52,7 +85,7 @@ class Estimates:
 
     def triplet(self) -> tuple[Floats, Floats]:
         """Of the last slot."""
-        share = self.edges[1] / self._volume
+        share = self._edges[1] / self._volume
 
         def ratio(singles: Floats, triplets: Floats) -> Floats:
             counts = singles[-1, :, 0]

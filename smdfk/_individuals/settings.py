@@ -12,6 +12,7 @@ from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model import document
+from smdfk._model.habitat import Profile, Varying, greatest, outline
 from smdfk._model.model import Model
 from smdfk._model.processes import kernels
 from smdfk._stepping import schedule
@@ -58,8 +59,14 @@ class Settings:
 
     def expected_numbers(self, model: Model) -> Floats:
         """How many of each species are placed at random."""
-        means = np.array([species.density for species in model.species]) * self.box**model.dim
+        means = np.array([self._expected(model, species.density) for species in model.species])
         return {"poisson": means, "fixed": np.round(means), "given": 0 * means}[self.start]
+
+    def _expected(self, model: Model, density: Varying) -> float:
+        if isinstance(density, Profile) and model.habitat:
+            x, values = outline(density, model.habitat)
+            return float(np.diff(x) @ (values[1:] + values[:-1]) / 2)
+        return greatest(density) * self.box**model.dim
 
     @property
     def triplet_bins(self) -> int:
@@ -77,6 +84,8 @@ class Settings:
 
     def to_table(self, model: Model) -> document.Table:
         table = {key: value for key in SIMULATE_KEYS if (value := getattr(self, key, None)) is not None}
+        if model.habitat:
+            del table["r_max"]
         if self.positions:
             table["start"] = {
                 name: points.tolist() for name, points in zip(model.names, self.positions, strict=True)
@@ -96,7 +105,17 @@ def make_settings(model: Model, options: Mapping[str, Any]) -> Settings:
     if max(end, *(average or [0])) > 1e9 * schedule.time_scale(model):
         raise _checks.refuse("t_end", end, "each individual would have over 1,000,000,000 events; lower it")
     widest = max((kernel._extent(1e-4) for kernel in kernels(model)), default=0.0)
-    box = _checks.positive("box", option("box", _default_box(model, widest)))
+    box = _checks.positive(
+        "box", option("box", model.habitat.length if model.habitat else _default_box(model, widest))
+    )
+    if model.habitat and box != model.habitat.length:
+        raise _checks.refuse(
+            "box", box, f"the habitat is the box, and its length is {model.habitat.length:g}; leave it out"
+        )
+    if model.habitat and options.get("r_max") is not None:
+        raise _checks.refuse(
+            "r_max", options["r_max"], "in a habitat g is counted for all x and y; leave it out"
+        )
     r_max = _checks.positive("r_max", option("r_max", min(box / 2, float(f"{1.4 * widest:.2g}") or box / 10)))
     if r_max > box / 2:
         raise _checks.refuse(
@@ -104,6 +123,7 @@ def make_settings(model: Model, options: Mapping[str, Any]) -> Settings:
         )
     narrowest = min((kernel._scale for kernel in kernels(model)), default=r_max)
     bins = min(max(round(2 * r_max / narrowest), 20), 120 if model.dim == 1 else 40)
+    bins = min(max(round(box / narrowest / 2), 20), 64) if model.habitat else bins
     start = option("start", "poisson")
     replicates = _checks.integer("replicates", option("replicates", 200), 1, MAX_REPLICATES)
     settings = Settings(
@@ -120,8 +140,10 @@ def make_settings(model: Model, options: Mapping[str, Any]) -> Settings:
         keep=min(_checks.integer("keep", option("keep", 3), 0, MAX_KEPT), replicates),
         max_population=_checks.integer("max_population", option("max_population", 5_000_000), 1, 2**31 - 2),
     )
-    if settings.triplets and model.dim > 1:
-        raise _checks.refuse("triplets", True, "they are counted in one dimension only; leave it out")
+    if settings.triplets and (model.dim > 1 or model.habitat):
+        raise _checks.refuse(
+            "triplets", True, "they are counted only in one dimension with no habitat; leave it out"
+        )
     size = settings.expected_numbers(model).sum() + sum(map(len, settings.positions or []))
     if size > settings.max_population:
         remedy = (
@@ -131,9 +153,14 @@ def make_settings(model: Model, options: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def origin(model: Model) -> float:
+    """Where the box begins. The compiled process counts positions from there."""
+    return -model.habitat.length / 2 if model.habitat else 0.0
+
+
 def _default_box(model: Model, widest: float) -> float:
     """Room for a couple of hundred individuals, and for several of the widest kernel."""
-    density = sum(species.density for species in model.species)
+    density = sum(greatest(species.density) for species in model.species)
     side = max((200 / density) ** (1 / model.dim) if density else 1.0, (20, 6, 4)[model.dim - 1] * widest)
     return float(f"{side:.2g}")
 
@@ -157,7 +184,7 @@ def _positions(model: Model, given: object, box: float) -> list[Floats]:
     for name in given:
         if name not in model.names:
             raise _checks.refuse("start", name, f"no such species; {_checks.suggestion(name, model.names)}")
-    found = []
+    found, low = [], origin(model)
     for name in model.names:
         try:
             points = np.array(given.get(name, []), dtype=float)
@@ -166,10 +193,12 @@ def _positions(model: Model, given: object, box: float) -> list[Floats]:
         points = (
             points.reshape(-1, model.dim) if points.ndim == model.dim == 1 or points.shape == (0,) else points
         )
-        if points.ndim != 2 or points.shape[1] != model.dim or not np.all((points >= 0) & (points < box)):
-            remedy = (
-                f"give a row of {model.dim} numbers for each individual, each from 0 up to but not at {box:g}"
-            )
+        if (
+            points.ndim != 2
+            or points.shape[1] != model.dim
+            or not np.all((points >= low) & (points < low + box))
+        ):
+            remedy = f"give a row of {model.dim} numbers for each individual, each from {low:g} up to but not at {low + box:g}"
             raise _checks.refuse("start", given[name], remedy)
         found.append(points)
     return found

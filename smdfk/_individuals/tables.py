@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._individuals.process import sub_cells
-from smdfk._individuals.settings import Settings
+from smdfk._individuals.settings import Settings, origin
+from smdfk._model.habitat import Profile, Varying, greatest, outline
 from smdfk._model.kernels import Exponential, Gaussian, Kernel, Tabulated
 from smdfk._model.model import Model
 from smdfk._model.processes import Influence, peak_rates, processes
@@ -58,19 +59,22 @@ class Channel:
 class Tables:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.dim, self.box, self.limit = model.dim, settings.box, settings.max_population
-        self.absorbing = False
+        self.absorbing = model.habitat is not None and model.habitat.edge == "absorbing"
         self.key = np.random.SeedSequence(settings.seed).generate_state(4, np.uint64).tolist()
         self.poisson = settings.start == "poisson"
         self.expected = settings.expected_numbers(model)
-        self.starts = [(_NONE, _NONE)] * len(model.species)
+        self.starts = [_share(species.density, model)[1] for species in model.species]
         given = settings.positions or [np.empty((0, model.dim))] * len(model.species)
-        self.given = np.concatenate(given)
+        self.given = np.concatenate(given) - origin(model)
         self.given_species = np.repeat(np.arange(len(given)), [len(points) for points in given])
         self.channels: list[Channel] = []
         for process in processes(model):
             spread = _shape(process.spread, model.dim) if process.spread else None
             if process.rate:
-                self.channels.append(Channel(process.species, process.event, process.rate, spread))
+                rate, share = _share(process.profile or process.rate, model)
+                self.channels += [Channel(process.species, process.event, rate, spread, share=share)] * (
+                    rate > 0
+                )
             for influence in process.influences:
                 rate, search = self._search(model, influence)
                 self.channels.append(Channel(process.species, process.event, rate, spread, search))
@@ -80,7 +84,8 @@ class Tables:
         """Small cells bound the kernel tightly, and large ones their occupancy: this balances the two."""
         crowding = sum(item.strength for item in model.interactions if item.event == "death")
         usual = max(
-            model.species[influence.source].density, peak_rates(model).birth / crowding if crowding else 0
+            greatest(model.species[influence.source].density),
+            peak_rates(model).birth / crowding if crowding else 0,
         )
         width = influence.kernel._peak(self.dim) ** (-1 / self.dim)
 
@@ -116,6 +121,14 @@ class Tables:
         alias = np.array([alias_table(row, picks) for row in bounds])
         search = Search((influence.source, side), _shape(kernel, self.dim), alias, bounds)
         return influence.strength * total / kernel._mass(self.dim), search
+
+
+def _share(value: Varying, model: Model) -> tuple[float, tuple[Floats, Floats]]:
+    """The greatest value, and the share of it along the box."""
+    if not isinstance(value, Profile) or not model.habitat:
+        return greatest(value), (_NONE, _NONE)
+    x, values = outline(value, model.habitat)
+    return float(values.max()), (x - origin(model), values / (values.max() or 1.0))
 
 
 def _envelope(kernel: Kernel, r: Floats) -> Floats:

@@ -18,9 +18,19 @@ T = TypeVar("T")
 Table = dict[str, Any]
 
 FORMAT_VERSION = 1
-PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest")
+PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest", "invasion")
 
-_TOP_LEVEL = ("dim", "species", "interactions", "solve", "simulate", "sweep", "plan", "format_version")
+_TOP_LEVEL = (
+    "dim",
+    "habitat",
+    "species",
+    "interactions",
+    "solve",
+    "simulate",
+    "sweep",
+    "plan",
+    "format_version",
+)
 # Keys whose values stay text even when they look like numbers.
 _TEXT_KEYS = {"name", "target", "source", "file", "out"}
 
@@ -120,11 +130,12 @@ def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: 
     name = _checks.choice(tag, values.pop(tag), kinds)
     if name == "table" and "file" in values:
         file = _checks.instance("file", values.pop("file"), str, "a file name in quotes")
-        if values:
-            raise ModelError(f"give either 'file' or {next(iter(values))!r}, not both")
+        for column in set(values) & set(field_names(kinds[name])[:2]):
+            raise ModelError(f"give either 'file' or {column!r}, not both")
         with located(file):
             return build(
-                kinds[name], dict(zip(field_names(kinds[name]), read_columns(folder / file), strict=True))
+                kinds[name],
+                values | dict(zip(field_names(kinds[name]), read_columns(folder / file), strict=False)),
             )
     return build(kinds[name], values)
 

@@ -5,15 +5,16 @@ import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import tomli_w
 
 from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model import document, tables
+from smdfk._model.habitat import PROFILES, Habitat, Varying, tabulate
 from smdfk._model.kernels import Kernel, checked_kernel
-from smdfk._model.species import SPREAD_FIELDS, Interaction, Species
+from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS, Interaction, Species
 
 MAX_SPECIES = 64
 MAX_INTERACTIONS = 20_000
@@ -27,6 +28,7 @@ class Model:
     interactions: Sequence[Interaction] = ()
     _: KW_ONLY
     dim: int = 1
+    habitat: Habitat | None = None
 
     def __post_init__(self) -> None:
         species = [
@@ -35,7 +37,16 @@ class Model:
         ]
         if not species:
             raise ModelError("the model has no species: add one, in a file under a [[species]] heading")
-        _checks.settle(self, species=tuple(species), dim=_checks.integer("dim", self.dim, 1, 3))
+        _checks.settle(self, dim=_checks.integer("dim", self.dim, 1, 3))
+        if self.habitat is not None:
+            _checks.instance("habitat", self.habitat, Habitat, "a Habitat, such as Habitat(length=4)")
+            if self.dim > 1:
+                raise _checks.refuse(
+                    "dim",
+                    self.dim,
+                    "habitats are supported in one dimension only; set dim = 1, or drop the habitat",
+                )
+        _checks.settle(self, species=tuple(map(self._with_profiles, species)))
         for index, name in enumerate(self.names):
             if name in self.names[:index]:
                 raise _checks.refuse("name", name, "two species have this name; give each its own")
@@ -44,6 +55,19 @@ class Model:
             with document.located(f"interaction number {number + 1}"):
                 interactions.append(self._resolved(item))
         _checks.settle(self, interactions=tuple(interactions))
+
+    def _with_profiles(self, species: Species) -> Species:
+        """The species with a table for each of its functions."""
+        changes: dict[str, Any] = {}
+        for field in VARYING_FIELDS:
+            value = getattr(species, field)
+            if callable(value) and self.habitat is None:
+                raise ModelError(
+                    f"the {field} of {species.name!r} varies with x: give the model a habitat, with a length"
+                )
+            if callable(value) and self.habitat and type(value) not in PROFILES.values():
+                changes[field] = tabulate(field, value, self.habitat)
+        return dataclasses.replace(species, **changes) if changes else species
 
     def _resolved(self, item: object) -> Interaction:
         """The interaction with both of its species named."""
@@ -70,13 +94,14 @@ class Model:
     def logistic(
         cls,
         *,
-        density: float,
-        birth: float,
-        death: float,
+        density: Varying,
+        birth: Varying,
+        death: Varying,
         competition: float,
         competition_kernel: Kernel,
         dispersal: Kernel,
         dim: int = 1,
+        habitat: Habitat | None = None,
         name: str = "A",
     ) -> Self:
         """The spatial logistic model: one species, whose neighbours raise each other's death rate."""
@@ -86,7 +111,10 @@ class Model:
             kernel=checked_kernel("competition_kernel", competition_kernel),
         )
         return cls(
-            [Species(name, density, birth=birth, death=death, dispersal=dispersal)], [crowding], dim=dim
+            [Species(name, density, birth=birth, death=death, dispersal=dispersal)],
+            [crowding],
+            dim=dim,
+            habitat=habitat,
         )
 
     @classmethod
@@ -110,7 +138,11 @@ class Model:
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The text of a model file that holds this model. It is also written to `path`, if given."""
-        sections = [tomli_w.dumps({"dim": self.dim})]
+        sections = [
+            _lines(
+                {"dim": self.dim} | ({"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {})
+            )
+        ]
         for key, items in (("species", self.species), ("interactions", self.interactions)):
             sections += [f"[[{key}]]\n{_lines(tables.to_table(item))}" for item in items]
         text = "\n".join(sections)
@@ -123,7 +155,9 @@ class Model:
         for key, items in (("species", self.species), ("interactions", self.interactions)):
             if items:
                 lines += [f"    {key}=[", *(f"        {item!r}," for item in items), "    ],"]
-        return "\n".join([*lines, f"    dim={self.dim},", ")"])
+        return "\n".join(
+            [*lines, f"    dim={self.dim},", *[f"    habitat={self.habitat},"] * bool(self.habitat), ")"]
+        )
 
 
 def _lines(table: document.Table) -> str:

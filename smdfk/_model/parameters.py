@@ -4,8 +4,9 @@ import dataclasses
 from typing import Any
 
 from smdfk import _checks
+from smdfk._model.habitat import Profile
 from smdfk._model.model import Model
-from smdfk._model.species import EVENTS, SPREAD_FIELDS
+from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS
 
 # The way from a model to one of its numbers: field names and list positions.
 Route = tuple[str | int, ...]
@@ -15,12 +16,19 @@ def routes(model: Model) -> dict[str, Route]:
     """Every name that `model` has a number for."""
     found: dict[str, Route] = {}
     for index, species in enumerate(model.species):
-        own: dict[str, Route] = {field: (field,) for field in ("density", *EVENTS)}
+        own: dict[str, Route] = {field: (field,) for field in VARYING_FIELDS}
         own |= {
             f"{field}.range": (field, "range")
             for field in SPREAD_FIELDS.values()
             if hasattr(getattr(species, field), "range")
         }
+        for field in VARYING_FIELDS:
+            parts = vars(getattr(species, field)) if isinstance(getattr(species, field), Profile) else {}
+            own |= {
+                f"{field}.{part}": (field, part)
+                for part, value in parts.items()
+                if isinstance(value, float) and part[0] != "_"
+            }
         for prefix in [""] * (len(model.species) == 1) + [f"{species.name}."]:
             found |= {prefix + name: ("species", index, *route) for name, route in own.items()}
     deaths = [item for item in model.interactions if item.event == "death"]

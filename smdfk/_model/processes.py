@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from smdfk._model.habitat import Profile, greatest, is_smooth_along
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
-from smdfk._model.species import EVENTS, SPREAD_FIELDS
+from smdfk._model.species import EVENTS, SPREAD_FIELDS, VARYING_FIELDS
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,17 @@ class Influence:
 
 @dataclass(frozen=True)
 class Process:
-    """One kind of event for one species. `spread` places the offspring or the mover."""
+    """One kind of event for one species. `spread` places the offspring or the mover.
+
+    `rate` is the own rate, or its greatest value if it has a `profile`.
+    """
 
     species: int
     event: str
     rate: float
     influences: tuple[Influence, ...]
     spread: Kernel | None
+    profile: Profile | None
 
 
 def processes(model: Model) -> list[Process]:
@@ -37,10 +42,11 @@ def processes(model: Model) -> list[Process]:
                 for item in model.interactions
                 if item.target == species.name and item.event == event and item.strength > 0
             )
-            rate = getattr(species, event)
+            own = getattr(species, event)
+            rate, profile = greatest(own), own if isinstance(own, Profile) else None
             if rate or influences:
                 spread = getattr(species, SPREAD_FIELDS[event]) if event in SPREAD_FIELDS else None
-                found.append(Process(index, event, rate, influences, spread))
+                found.append(Process(index, event, rate, influences, spread, profile))
     return found
 
 
@@ -53,9 +59,16 @@ def kernels(model: Model) -> list[Kernel]:
     return list(dict.fromkeys(found))
 
 
+def profiles(model: Model) -> list[Profile]:
+    values = (getattr(species, field) for species in model.species for field in VARYING_FIELDS)
+    return [value for value in values if isinstance(value, Profile)]
+
+
 def is_smooth(model: Model) -> bool:
     """Whether the moments have no jump or kink, so that the trapezoid rule converges very fast."""
-    return all(kernel._smooth for kernel in kernels(model))
+    habitat = model.habitat
+    even = habitat is None or all(is_smooth_along(profile, habitat) for profile in profiles(model))
+    return even and all(kernel._smooth for kernel in kernels(model))
 
 
 @dataclass(frozen=True)
@@ -73,7 +86,9 @@ def peak_rates(model: Model) -> PeakRates:
     birth, single, total, contact = 0.0, 0.0, [0.0] * count, [0.0] * count
     for process in processes(model):
         influences = process.influences
-        rate = process.rate + sum(item.strength * model.species[item.source].density for item in influences)
+        rate = process.rate + sum(
+            item.strength * greatest(model.species[item.source].density) for item in influences
+        )
         birth, single = max(birth, rate * (process.event == "birth")), max(single, rate)
         total[process.species] += 2 * rate if process.event != "death" else rate
         contact[process.species] += sum(item.strength * item.kernel._peak(model.dim) for item in influences)

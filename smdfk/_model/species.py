@@ -5,9 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 
 from smdfk import _checks
 from smdfk._model import document
+from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel, checked_kernel
 
 EVENTS = ("birth", "death", "movement")
+VARYING_FIELDS = ("density", *EVENTS)
 # The field of a species whose kernel places an individual after each kind of event.
 SPREAD_FIELDS = {"birth": "dispersal", "movement": "jump"}
 
@@ -27,21 +29,25 @@ class Species:
     `density` is the number per unit volume at t = 0, placed at random. `birth`, `death` and `movement`
     are the rates of an individual that has no neighbours. `dispersal` places offspring around their
     parent, and `jump` places a mover around where it stood.
+
+    In a habitat, the density and the three rates may each be a profile, or a Python function of x.
     """
 
     name: str
-    density: float
+    density: Varying
     _: KW_ONLY
-    birth: float = 0.0
-    death: float = 0.0
+    birth: Varying = 0.0
+    death: Varying = 0.0
     dispersal: Kernel | None = None
-    movement: float = 0.0
+    movement: Varying = 0.0
     jump: Kernel | None = None
 
     def __post_init__(self) -> None:
         _checks.settle(self, name=checked_name("name", self.name))
-        for field in ("density", *EVENTS):
-            _checks.settle(self, **{field: _checks.non_negative(field, getattr(self, field))})
+        for field in VARYING_FIELDS:
+            value = getattr(self, field)
+            if not callable(value) or isinstance(value, Kernel):
+                _checks.settle(self, **{field: _checks.non_negative(field, value)})
         for event, field in SPREAD_FIELDS.items():
             if getattr(self, field) is not None:
                 checked_kernel(field, getattr(self, field))

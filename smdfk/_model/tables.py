@@ -7,16 +7,24 @@ from typing import Any, TypeVar
 from smdfk import _checks
 from smdfk._model import document
 from smdfk._model.document import Table, located
-from smdfk._model.kernels import KERNELS, Kernel
-from smdfk._model.species import SPREAD_FIELDS, Interaction, Species
+from smdfk._model.habitat import PROFILES, Habitat
+from smdfk._model.kernels import KERNELS
+from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS, Interaction, Species
 
 T = TypeVar("T")
-_TAGS = {kind: {"kernel": name} for name, kind in KERNELS.items()}
+_TAGS = {
+    kind: {tag: name}
+    for tag, kinds in (("kernel", KERNELS), ("profile", PROFILES))
+    for name, kind in kinds.items()
+}
 
 
 def model_arguments(content: Table, folder: Path) -> Table:
     """The arguments of `Model` that a document holds. Files that it names are found from `folder`."""
+    with located("habitat"):
+        habitat = document.build(Habitat, content["habitat"]) if "habitat" in content else None
     return {
+        "habitat": habitat,
         "species": _each("species", content, _species, folder),
         "interactions": _each("interactions", content, _interaction, folder),
         "dim": content.get("dim", 1),
@@ -38,6 +46,10 @@ def _species(table: object, folder: Path) -> Species:
         if field in values:
             with located(field):
                 values[field] = document.build_tagged(values[field], "kernel", KERNELS, folder)
+    for field in VARYING_FIELDS:
+        if isinstance(values.get(field), dict):
+            with located(field):
+                values[field] = document.build_tagged(values[field], "profile", PROFILES, folder)
     return document.build(Species, values)
 
 
@@ -56,5 +68,5 @@ def to_table(item: Any) -> Table:
         if key == "kernel":
             table |= to_table(value)
         else:
-            table[key] = to_table(value) if isinstance(value, Kernel) else value
+            table[key] = to_table(value) if type(value) in _TAGS else value
     return table

@@ -97,7 +97,8 @@ def correlation(moment: Floats, *densities: Floats) -> Floats:
         return np.where((np.abs(product) > VANISHING) & np.isfinite(product), moment / product, np.nan)
 
 
-def reciprocal(values: Floats) -> Floats:
-    """1 / values, and 0 where they vanish."""
-    result: Floats = (values > VANISHING) / np.maximum(values, VANISHING)
+def reciprocal(values: Floats, least: Floats | float = 0.0) -> Floats:
+    """1 / values, and 0 where they vanish or are not above `least`."""
+    floor = np.maximum(least, VANISHING)
+    result: Floats = (values > floor) / np.maximum(values, floor)
     return result

@@ -10,6 +10,7 @@ from smdfk._model.processes import processes
 from smdfk._moments import tuning
 from smdfk._moments.layout import Layout
 from smdfk._moments.separations import Spatial
+from smdfk._moments.sites import Sites
 from smdfk._moments.stencils import is_separable, reach_in_steps
 
 NANOSECOND = 1e-9
@@ -33,7 +34,13 @@ def _halo(layout: Layout) -> int:
 def rate_seconds(layout: Layout) -> float:
     reaches, order = _reaches(layout), layout.closure.order
     seconds = 2e-5 * (1 + sum(1 + len(near) * (order > 1) for _, near in reaches))
-    if order > 1:
+    if isinstance(layout, Sites):
+        taps = sum(2 * (spread + sum(near)) + 10 for spread, near in reaches)
+        seconds = (
+            8 * seconds
+            + layout.species * layout.N ** min(order, 2) * taps * (1 + 2 * (order == 3)) * NANOSECOND
+        )
+    elif order > 1:
         transforms = sum((spread > 0) + len(near) * (order == 2) for spread, near in reaches)
         points = layout.species * (layout.N + _halo(layout) + 1) ** layout.model.dim
         seconds += transforms * points * 60 * NANOSECOND
@@ -75,6 +82,11 @@ def _volume_nanoseconds(layout: Layout) -> float:
 
 
 def scratch_bytes(layout: Layout, threads: int) -> float:
+    if isinstance(layout, Sites):
+        matrices = sum(2 + layout.species + len(near) for _, near in _reaches(layout)) + 4 * layout.species**2
+        return 8.0 * (
+            matrices * layout.N**2 + (tuning.table_budget(layout) if layout.closure.order == 3 else 0)
+        )
     if layout.closure.order == 1:
         return 0
     extent = layout.N + _halo(layout)

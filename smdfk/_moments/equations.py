@@ -12,6 +12,7 @@ from smdfk._moments.tuning import Governor
 class Equations(ABC):
     def __init__(self, layout: Layout, threads: int) -> None:
         self.layout, self.threads = layout, threads
+        self._repeats = layout.repeats() if layout.closure.order == 3 and layout.species > 1 else None
         self._governor = Governor(threads)
         self.limited = False  # whether the last right-hand side had to limit the Kirkwood closure
         rates = peak_rates(layout.model)
@@ -19,12 +20,14 @@ class Equations(ABC):
 
     def add_rate(self, state: Floats, out: Floats) -> None:
         """Add the state's time derivative to `out`. Adding lets a stepper run in two copies of the state."""
-        if self._governor.most == 1:
-            self._add_rate(state, out)
-            return
         self.threads, began = self._governor.choose(), time.perf_counter()
         self._add_rate(state, out)
         self._governor.record(self.threads, time.perf_counter() - began)
+        if self._repeats:
+            # Nothing would damp a rounding difference between two names of one triplet, and in time it
+            # would outweigh a species that is dying out.
+            (copies, originals), triplets = self._repeats, out[self.layout.offsets[2] :]
+            triplets[copies] = triplets[originals]
 
     @abstractmethod
     def _add_rate(self, state: Floats, out: Floats) -> None:

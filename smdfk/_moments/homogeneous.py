@@ -16,7 +16,6 @@ class HomogeneousEquations(Equations):
         super().__init__(layout, self._sweep.threads if self._sweep else 1)
         add_integral = self._sweep.add_integral if self._sweep else None
         self._pairs = PairEquations(layout, channels, self._natural_rate, add_integral)
-        self._repeats = layout.repeats() if self._sweep and layout.species > 1 else None
 
     def _add_rate(self, state: Floats, out: Floats) -> None:
         if self._sweep:
@@ -25,10 +24,4 @@ class HomogeneousEquations(Equations):
         self._pairs.add_rate(state, out)
         self.limited = self._pairs.limited
         if self._sweep:
-            triplets = out[self.layout.offsets[2] :]
-            self._sweep.add_rate(self._pairs.events, triplets, self._pairs.mild)
-            if self._repeats:
-                # Nothing would damp a rounding difference between two names of one triplet, and in time
-                # it would outweigh a species that is dying out.
-                copies, originals = self._repeats
-                triplets[copies] = triplets[originals]
+            self._sweep.add_rate(self._pairs.events, out[self.layout.offsets[2] :], self._pairs.mild)

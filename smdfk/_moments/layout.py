@@ -18,6 +18,9 @@ EXTINCT = 1e-80
 class Layout(ABC):
     """F¹, F² and F³, as far as the closure evolves them. Each has its species axes first."""
 
+    # A moment may fall this share of its greatest value below zero without the step having failed.
+    undershoot = 1e-13
+
     def __init__(self, model: Model, closure: Closure, grid: Grid) -> None:
         self.model, self.closure, self.grid = model, closure, grid
         self.species = len(model.species)
@@ -80,8 +83,8 @@ class Layout(ABC):
             for axis in range(index + 1):
                 np.moveaxis(moment, axis, 0)[species] = 0
 
-    def extinguish(self, state: Floats) -> bool:
-        """Remove the species that have just died out, and say if there was one."""
+    def mend(self, state: Floats) -> bool:
+        """After a step: remove the species that have just died out, and say if anything changed."""
         gone = [index for index, total in enumerate(self.totals(state).tolist()) if 0 < abs(total) < EXTINCT]
         if gone:
             self.remove(state, np.array(gone))
@@ -98,6 +101,12 @@ class Layout(ABC):
     @abstractmethod
     def _symmetric_triplets(self) -> list[tuple[list[tuple[int, int, int]], Integers]]:
         """Sets of packed triplets, each with the relabellings of the points that leave them as they are."""
+
+    def labelled(self, packed: Floats, index: Integers, order: Integers) -> Floats:
+        """Packed entries over [species, neighbour, third, ...]. `order` has the point of each stored species axis."""
+        names = np.indices((self.species,) * 3).reshape(3, *(self.species,) * 3, *(1,) * index.ndim)
+        entries: Floats = packed[(*(np.choose(point, names) for point in order), index)]
+        return entries
 
     def repeats(self) -> tuple[Integers, Integers]:
         """Entries of the flattened F³ that repeat another, and the ones that they repeat.

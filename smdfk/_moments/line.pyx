@@ -56,7 +56,7 @@ cdef class LineSweep(Sweep):
         self.origin = N + self.halo
         self.extent = self.rows - self.origin + self.widest + 2 * LANES
         # The far table runs over j = s − x, from −halo. It is constant once j is over N + k.
-        self.far_start, self.far_step = self.halo, -1
+        self.far_step = -1
         self.far_limit = self.halo + N + self.widest + TILE
         # An odd number of cache lines a row, so that a column spreads over all sets of the cache.
         self.allocate_tables(self.rows // TILE, ((self.far_limit + LANES) // LANES + 1 | 1) * LANES, budget)
@@ -174,7 +174,7 @@ cdef class LineSweep(Sweep):
         cdef Group *group
         cdef const double *inverse = self.inverse_pair(self.first, self.second, 0, N + 2)
         cdef double outside = inverse[N + 1] * item(self.edge, self.first * self.species + self.second)
-        panel.held = self.origin
+        panel.held, panel.far_start = self.origin, self.halo
         panel.groups = <int>min(2 * N // LANES + 1 - index * self.groups, self.groups)
         for g in range(panel.groups):
             group = &panel.group[g]

@@ -7,6 +7,7 @@ from abc import abstractmethod
 import numpy as np
 
 from smdfk._arrays import Floats, Integers
+from smdfk._model.habitat import greatest
 from smdfk._moments.classes import RELABELLINGS, Classes, class_count
 from smdfk._moments.closures import correlation
 from smdfk._moments.grid import distances
@@ -25,7 +26,7 @@ class Homogeneous(Layout):
         return ((), ("i", "j", "k")[: self.model.dim], ("packed",))[order - 1]
 
     def first_density(self) -> Floats:
-        return np.array([species.density for species in self.model.species])
+        return np.array([greatest(species.density) for species in self.model.species])
 
     def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
         product = np.ones(())
@@ -87,8 +88,7 @@ class Homogeneous(Layout):
             return closed
         density, _, packed = self.split(state)
         index, order = self._locate(other, third)
-        names = np.indices((self.species,) * 3).reshape(3, *(self.species,) * 3, *(1,) * index.ndim)
-        stored = packed[(*(np.choose(point, names) for point in order), np.maximum(index, 0))]
+        stored = self.labelled(packed, np.maximum(index, 0), order)
         outside = closed if self.grid.boundary == "ksa" else closed * 0 + 1
         return np.where(index >= 0, correlation(stored, *_by_species(density, 3, index.ndim)), outside)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
+from smdfk._model.habitat import Profile
 from smdfk._model.kernels import Gaussian, Kernel
 from smdfk._model.model import Model
 from smdfk._model.processes import processes
@@ -39,6 +40,7 @@ class Channel:
     rate: float
     neighbours: dict[int, Stencil]
     spread: Stencil | None
+    profile: Profile | None
 
     @property
     def loses(self) -> bool:
@@ -69,7 +71,9 @@ def channels(model: Model, grid: Grid) -> list[Channel]:
             earlier = neighbours.get(influence.source)
             neighbours[influence.source] = _sum(earlier, table) if earlier else table
         spread = stencil(process.spread, grid, model.dim, spreading=True) if process.spread else None
-        found.append(Channel(process.species, process.event, process.rate, neighbours, spread))
+        found.append(
+            Channel(process.species, process.event, process.rate, neighbours, spread, process.profile)
+        )
     return found
 
 

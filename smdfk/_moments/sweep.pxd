@@ -40,6 +40,7 @@ cdef struct Group:
 cdef struct Panel:
     int64_t held               # the row of the common point
     int64_t near_start         # where its entries begin in each near table, in tiles
+    int64_t far_start          # added to a group's `held` for its column in each far table
     int groups
     Group group[MAX_GROUPS]
     Buffer lines, results      # [species][group][row][lane]
@@ -55,7 +56,9 @@ cdef class Sweep:
     cdef list arrays
     cdef public int threads  # may be lowered from what it was built for, and raised again
     cdef int species, channel_count, product_count, groups
-    cdef int64_t rows, halo, widest, chunk, far_stride, far_step, far_start, far_limit
+    cdef int64_t rows, halo, widest, chunk, far_stride, far_step, far_limit
+    cdef Buffer uneven   # rows whose lines are loaded times a quadrature weight ζ, each with 1 − 1/ζ
+    cdef double ceiling  # on the closure's rate; 0 for none
     # What the current pass does.
     cdef int first, second
     cdef int64_t k0

@@ -22,7 +22,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cython.parallel cimport prange
 from libc.string cimport memset
 
-from smdfk._native.buffers cimport check, part, span, view
+from smdfk._native.buffers cimport check, item, part, span, view
 from smdfk._native.filters cimport Filter, add_filtered
 from smdfk._native.lanes cimport BACKWARD, BOTH_WAYS, FORWARD, SLACK, TILE, Pairs, kernels_named
 
@@ -76,7 +76,7 @@ cdef class Sweep:
                 channel.spread = &(<Filter>spread).taps
                 landing = offsets(given.spread.values, self.rows + LANES)
                 channel.offspring = self.keep(landing)
-                channel.landing = np.flatnonzero(landing).max() - self.rows - LANES
+                channel.landing = np.flatnonzero(landing).max(initial=0) - self.rows - LANES
                 transform = max(transform, channel.spread.largest)
         for index in range(threads):
             self.panels[index].lines = self.allocate(species * groups * self.rows * LANES)
@@ -217,7 +217,7 @@ cdef class Sweep:
                         (pairs.tiles - 1) * pairs.near_stride + pairs.taps * TILE,
                     )
                     pairs.far = span(product.far, k * self.far_stride, pairs.taps * self.far_stride)
-                    pairs.start = self.far_start + group.held + self.far_step * start
+                    pairs.start = panel.far_start + group.held + self.far_step * start
                     column = pairs.start + self.far_step * (pairs.tiles * TILE - 1)
                     check(0 <= min(pairs.start, column))
                     check(min(max(pairs.start, column), pairs.limit) + LANES <= self.far_stride)
@@ -232,7 +232,7 @@ cdef class Sweep:
     cdef void add_events(self, Panel *panel, const Channel *channel, int g) noexcept nogil:
         """Turn the neighbour sums into E, and add its loss and its spread to the results."""
         cdef const Group *group = &panel.group[g]
-        cdef int64_t size = self.rows * LANES, centre = self.rows + LANES
+        cdef int64_t size = self.rows * LANES, centre = self.rows + LANES, index, place
         cdef int64_t start = group.start, count = group.stop - group.start
         cdef Buffer line = part(panel.lines, channel.species * self.groups + g, size)
         cdef Buffer result = part(panel.results, channel.species * self.groups + g, size)
@@ -256,6 +256,8 @@ cdef class Sweep:
                 memset(span(panel.scratch, 0, count + LANES), 0, (count + LANES) * sizeof(double))
                 own = near = panel.scratch.data
                 far = panel.scratch.data + count
+            if self.ceiling and channel.first_product < channel.last_product:
+                _bound(span(events, start * LANES, count * LANES), count, group.inverse, self.ceiling)
             self.kernels.events(
                 span(events, start * LANES, count * LANES),
                 NULL if channel.spread else span(result, start * LANES, count * LANES),
@@ -269,6 +271,12 @@ cdef class Sweep:
                 -(channel.rate or 1.0),
                 span(events, start * LANES, count * LANES),
                 count,
+            )
+        for index in range(self.uneven.size // 2 if channel.loses else 0):  # ζ belongs in integrals, not in the loss
+            place = <int64_t>item(self.uneven, 2 * index) * LANES
+            self.kernels.accumulate(
+                span(result, place, LANES), item(self.uneven, 2 * index + 1) * (channel.rate or 1.0),
+                span(events, place, LANES), 1,
             )
         if channel.spread:
             add_filtered(channel.spread, result, events, group.start, group.stop, panel.scratch, self.fourier)
@@ -324,3 +332,15 @@ cdef void *_zeros(size_t count, size_t size) except NULL:
 cdef inline void _clear(Buffer rows, const Group *group, int64_t margin) noexcept nogil:
     cdef int64_t count = (group.stop - group.start + 2 * margin) * LANES
     memset(span(rows, (group.start - margin) * LANES, count), 0, count * sizeof(double))
+
+
+cdef inline void _bound(double *sums, int64_t count, const double *scale, double ceiling) noexcept nogil:
+    """Keep scale × sums between 0 and the ceiling."""
+    cdef double most[LANES]
+    cdef int64_t x
+    cdef int lane
+    for lane in range(LANES):
+        most[lane] = ceiling / scale[lane] if scale[lane] else 0
+    for x in range(count):
+        for lane in range(LANES):
+            sums[x * LANES + lane] = min(max(sums[x * LANES + lane], 0.0), most[lane])

@@ -7,7 +7,9 @@ from smdfk import _machine
 from smdfk._moments.layout import Layout
 from smdfk._moments.line import LineSweep
 from smdfk._moments.separations import Spatial
+from smdfk._moments.sites import Sites
 from smdfk._moments.stencils import Channel
+from smdfk._moments.tetrahedron import HabitatSweep
 from smdfk._moments.volume import VolumeSweep
 
 # Threads meet three times a batch of lines, so each needs this many multiply-adds a sweep to gain.
@@ -17,26 +19,31 @@ MOST_TABLES = 2**25
 
 
 def table_budget(layout: Layout) -> int:
-    """Doubles for the closure's tables: half a state, within bounds."""
-    return min(max(layout.size // 2, LEAST_TABLES), MOST_TABLES)
+    """Doubles for the closure's tables: half a state, within bounds. A habitat's are wider beside its state."""
+    share = 4 if isinstance(layout, Sites) else 1
+    return min(share * max(layout.size // 2, LEAST_TABLES), MOST_TABLES)
+
+
+def _team(layout: Layout, channels: Sequence[Channel], threads: int) -> int:
+    taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
+    taps += sum(min(channel.margin, 60) for channel in channels)
+    return max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))
 
 
 def homogeneous_sweep(layout: Layout, channels: Sequence[Channel], threads: int) -> LineSweep | VolumeSweep:
     if isinstance(layout, Spatial):
         return VolumeSweep(layout, channels, max(1, min(threads, layout.size // 2000)), _machine.variant())
-    taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
-    taps += sum(min(channel.margin, 60) for channel in channels)
-    threads = max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))
+    threads = _team(layout, channels, threads)
     groups = max(1, min(4, layout.N // (40 * threads))) if threads > 1 else 4
+    kirkwood, budget = layout.grid.boundary == "ksa", table_budget(layout)
     return LineSweep(
-        channels,
-        layout.species,
-        layout.N,
-        layout.grid.boundary == "ksa",
-        threads,
-        groups,
-        table_budget(layout),
-        _machine.variant(),
+        channels, layout.species, layout.N, kirkwood, threads, groups, budget, _machine.variant()
+    )
+
+
+def habitat_sweep(layout: Sites, channels: Sequence[Channel], threads: int) -> HabitatSweep:
+    return HabitatSweep(
+        layout, channels, _team(layout, channels, threads), 4, table_budget(layout), _machine.variant()
     )
 
 
@@ -55,11 +62,13 @@ class Governor:
         self._next_probe = 0.0
 
     def choose(self) -> int:
-        if self.most not in self._recent or self._recent[self._choice] > self.LONG_SWEEP:
+        if self.most == 1 or self.most not in self._recent or self._recent[self._choice] > self.LONG_SWEEP:
             return self._choice
         return self._choice if time.perf_counter() < self._next_probe else self.most + 1 - self._choice
 
     def record(self, threads: int, seconds: float) -> None:
+        if self.most == 1:
+            return
         if threads == self._choice:
             self._recent[threads] = 0.7 * self._recent.get(threads, seconds) + 0.3 * seconds
         else:

@@ -58,7 +58,13 @@ def claims(runs: Runs) -> list[Claim]:
     early, decay = runs.simulated("IIb").g, runs.simulated("IIb", "decay")
     found.append(Claim("IIb: simulated g(0) at t = 4", "about 7", 6, 8, float(early.sel(t=4)[0, 0, 0])))
     found.append(
-        Claim("IIb: g(0), t = 500 to 1000, extinct runs included", "about 40", 30, 50, float(decay.average["g"][0, 0, 0]))
+        Claim(
+            "IIb: g(0), t = 500 to 1000, extinct runs included",
+            "about 40",
+            30,
+            50,
+            float(decay.average["g"][0, 0, 0]),
+        )
     )
     late = decay.density.sel(t=slice(300, None)).squeeze()
     slope = np.polyfit(late["t"], np.log(np.maximum(late.values, 1e-9)), 1)[0]

@@ -9,7 +9,8 @@ import numpy as np
 
 from smdfk._arrays import Floats
 from smdfk._model.processes import is_smooth
-from smdfk._results import plots, summary
+from smdfk._moments.closures import correlation
+from smdfk._results import plots, profiles, summary
 from smdfk._results.directory import PathLike
 from smdfk._results.export import write_table
 from smdfk._results.interpolation import resampled
@@ -35,6 +36,19 @@ def binned_g(result: Result, simulation: Simulation) -> Floats:
     return np.asarray(
         (values.reshape(*values.shape[:-1], *r.shape) * weights).sum(axis=-1) / weights.sum(axis=-1)
     )
+
+
+def _binned_by_site(result: Result, simulation: Simulation) -> tuple[Floats, Floats]:
+    """The closure's density and g, as the simulation would count them in its stretches of the habitat."""
+    centres, x = simulation.density["x"].values, result.density["x"].values
+    fine = (centres[:, None] + simulation.settings["box"] / len(centres) * (np.arange(8) - 3.5) / 8).ravel()
+    averaging = (
+        resampled(x, np.eye(len(x)), fine, is_smooth(result.model)).reshape(len(x), -1, 8).mean(axis=-1)
+    )
+    density = result.density.values
+    pairs = np.nan_to_num(result.g.values) * np.einsum("tax,tby->tabxy", density, density)
+    binned = density @ averaging
+    return binned, correlation(averaging.T @ pairs @ averaging, np.einsum("tax,tby->tabxy", binned, binned))
 
 
 class Comparison:
@@ -64,13 +78,19 @@ class Comparison:
         )
 
     def _predicted(self, result: Result) -> tuple[Floats, Floats]:
+        if result.model.habitat:
+            return _binned_by_site(result, self._simulation)
         return result.density.values, binned_g(result, self._simulation)
 
     def _measure(self, density: Floats, g: Floats, structure: Floats) -> tuple[Any, ...]:
         truth = self._simulation.to_xarray()
         scale = truth["density"].values
-        scale = np.maximum(scale, 0.01 * scale.max(axis=(0, *range(2, scale.ndim)), keepdims=True) + 1e-300)
+        if "x" in truth.dims:  # a profile is judged against its peak at that time
+            scale = scale.max(axis=-1, keepdims=True)
+        scale = np.maximum(scale, 0.01 * scale.max(axis=0, keepdims=True) + 1e-300)
         gap, noise = np.abs(density - truth["density"].values) / scale, truth["density_error"].values / scale
+        if "x" in truth.dims:  # and its g where the pairs are
+            structure = structure * np.einsum("tax,tby->tabxy", *[truth["density"].values / scale] * 2) ** 2
 
         def typical(values: Floats) -> Floats:
             """The weighted root mean square over distance, for each time and pair of species."""
@@ -155,7 +175,9 @@ class Comparison:
         datasets = {name: result.to_xarray() for name, result in self._results.items()}
         datasets["simulation"] = self._simulation.to_xarray()
         for row, name in enumerate(names):
-            plots.draw_overlay(panels[2 * row], panels[2 * row + 1], model, datasets, row)
+            (profiles if model.habitat else plots).draw_overlay(
+                panels[2 * row], panels[2 * row + 1], model, datasets, row
+            )
             panels[2 * row].set_title(plots.literal(name) * (len(model.names) > 1))
         panels[0].legend(frameon=False)
         return figure

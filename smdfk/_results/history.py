@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _axes(habitat: bool) -> dict[str, tuple[str, ...]]:
+    single, pair = ("t", "species"), ("t", "species", "neighbour")
+    if habitat:
+        return {"density": (*single, "x"), "g": (*pair, "x", "y"), "population": single, "g0": pair}
+    return {"density": single, "g": (*pair, "r")}
+
+
 @dataclass
 class History:
     coordinates: dict[str, Floats]
@@ -27,7 +34,7 @@ class History:
         return np.array([record[name] for record in self.records[: len(self.times)]])
 
     def to_dataset(self, model: Model, attributes: dict[str, Any]) -> "xr.Dataset":
-        arrays = {name: self.stacked(name) for name in ("density", "g")}
+        arrays = {name: self.stacked(name) for name in _axes("x" in self.coordinates)}
         return moments_dataset(model, self.times, self.coordinates, arrays, attributes)
 
     @classmethod
@@ -35,7 +42,9 @@ class History:
         history = cls(coordinates)
         for index, time in enumerate(dataset["t"].values):
             if time <= until:
-                history.append(float(time), {name: dataset[name].values[index] for name in ("density", "g")})
+                history.append(
+                    float(time), {name: dataset[name].values[index] for name in _axes("x" in coordinates)}
+                )
         return history
 
 
@@ -51,7 +60,7 @@ def moments_dataset(
 
     names = np.array(model.names)
     coords = {"t": np.array(times, dtype=float), "species": names, "neighbour": names} | coordinates
-    axes = {"density": ("t", "species"), "g": ("t", "species", "neighbour", "r")}
+    axes = _axes("x" in coordinates)
     variables = {}
     for name, values in arrays.items():
         dims = axes[name.removesuffix("_error")]

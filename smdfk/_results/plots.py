@@ -64,14 +64,15 @@ def structure_range(g: "xr.DataArray") -> float:
 
 
 def draw_density(axes: "Axes", dataset: "xr.Dataset", species: int, **style: Any) -> None:
-    t, density = dataset["t"].values, dataset["density"].values[:, species]
+    """Over time; in a habitat, the population."""
+    t, density = dataset["t"].values, summary.abundance(dataset)[:, species]
     if "density_error" in dataset:
-        draw_measured(axes, t, density, dataset["density_error"].values[:, species], **style)
+        draw_measured(axes, t, density, summary.abundance(dataset, suffix="_error")[:, species], **style)
     elif len(t) < 12:
         axes.plot(t, density, marker="o", markersize=4, **style)
     else:
         axes.plot(*curve(t, density), **style)
-    axes.set(xlabel="time $t$", ylabel="density $n$")
+    axes.set(xlabel="time $t$", ylabel="population" if "x" in dataset.dims else "density $n$")
 
 
 def draw_measured(axes: "Axes", x: Floats, y: Floats, error: Floats, **style: Any) -> None:
@@ -98,6 +99,22 @@ def draw_unity(axes: "Axes") -> None:
 
 def time_text(time: float) -> str:
     return "steady state" if np.isinf(time) else f"$t$ = {time:g}"
+
+
+def some_times(times: Floats, shares: tuple[float, ...]) -> list[tuple[int, Any]]:
+    """The places of a few times, near those shares of the last and then the last, each with a colour."""
+    from matplotlib import colormaps
+
+    near = (
+        {int(np.argmin(np.abs(times - share * times[-1]))) for share in shares}
+        if len(times) > 5
+        else range(len(times))
+    )
+    shown = sorted({*near, len(times) - 1})
+    return [
+        (index, colormaps["viridis"](0.85 * (1 - rank / len(shown))))
+        for rank, index in enumerate(shown, start=1)
+    ]
 
 
 def draw_correlation_map(axes: "Axes", x: Floats, values: Floats, label: str, *, smooth: bool) -> None:
@@ -180,19 +197,10 @@ def result_figure(model: Model, dataset: "xr.Dataset", triplets: TripletSource) 
 
 def _draw_pairs(axes: "Axes", model: Model, dataset: "xr.Dataset") -> None:
     """One species at several times, or all pairs of species at the last."""
-    from matplotlib import colormaps
-
     times, count = dataset["t"].values, len(model.names)
     draw_unity(axes)
     if count == 1:
-        shown = sorted(
-            {int(np.argmin(np.abs(times - share * times[-1]))) for share in (0.15, 0.3, 0.5)}
-            if len(times) > 5
-            else range(len(times))
-        )
-        shown = [index for index in shown if 0 < times[index] < times[-1]] + [len(times) - 1]
-        for rank, index in enumerate(shown):
-            colour = colormaps["viridis"](0.85 * (1 - (rank + 1) / len(shown)))
+        for index, colour in some_times(times, (0.15, 0.3, 0.5)):
             draw_g(axes, model, dataset, (index, 0, 0), label=time_text(times[index]), color=colour)
     else:
         pairs = [(a, a) for a in range(count)]

@@ -8,7 +8,7 @@ from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model.model import Model
 from smdfk._moments.grid import Grid
-from smdfk._results import files, plots, summary
+from smdfk._results import files, plots, profiles, summary
 from smdfk._results.directory import PathLike
 from smdfk._results.export import write_csv
 from smdfk._results.plan import GRID_KEYS
@@ -53,12 +53,22 @@ class Result:
 
     @property
     def density(self) -> "xr.DataArray":
-        """Individuals per unit volume, over (t, species)."""
+        """Individuals per unit volume, over (t, species), and in a habitat (t, species, x)."""
         return self._dataset["density"]
 
     @property
+    def population(self) -> "xr.DataArray":
+        """The expected number of individuals in a habitat, over (t, species)."""
+        if not self._model.habitat:
+            raise ModelError("a model with no habitat fills all space and has no total: use `density`")
+        return self._dataset["population"]
+
+    @property
     def g(self) -> "xr.DataArray":
-        """The pair correlation over (t, species, neighbour, r). It is NaN where a species is absent."""
+        """The pair correlation over (t, species, neighbour, r), with x and y for r in a habitat.
+
+        It is NaN where a species is absent.
+        """
         return self._dataset["g"]
 
     @property
@@ -103,22 +113,32 @@ class Result:
         return tuple(line for line in str(self._dataset.attrs["warnings"]).split("\n") if line)
 
     def triplet(
-        self, t: float | None = None, *, window: float | None = None, shape: str = "collinear"
+        self,
+        t: float | None = None,
+        *,
+        window: float | None = None,
+        shape: str = "collinear",
+        x: float | None = None,
     ) -> "xr.DataArray":
         """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
 
         `t` is the time of a snapshot, and by default the end of the run. The default window is L, or a
         thousand grid steps if that is less. In two and three dimensions the points lie on a line, or with
-        shape="equilateral" on a triangle, and G is then given against its side `r`.
+        shape="equilateral" on a triangle, and G is then given against its side `r`. In a habitat the
+        first point is at the node nearest `x`, by default the middle.
         """
+        if x is not None and not self._model.habitat:
+            raise _checks.refuse("x", x, "only a habitat has positions; leave it out")
         if _checks.choice("shape", shape, ("collinear", "equilateral")) == "equilateral":
             return self._triplets.equilateral(t, window)
-        return self._triplets.window(t, window)
+        return self._triplets.window(t, window, x=x)
 
     def plot(self) -> "Figure":
         """A figure of the density over time, g(r) and, where there is one, G(ξ, ξ′)."""
         if not self.density.sizes["t"]:
             raise ModelError("the run has not reached its first output time, so there is nothing to plot yet")
+        if self._model.habitat:
+            return profiles.habitat_figure(self._model, self._dataset)
         return plots.result_figure(self._model, self._dataset, self._triplets)
 
     def to_xarray(self) -> "xr.Dataset":

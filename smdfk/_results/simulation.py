@@ -25,15 +25,12 @@ def simulation_dataset(
     experiment: Experiment, groups: list[Sums], sizes: list[int], attributes: dict[str, Any]
 ) -> "xr.Dataset":
     model, settings, estimates = experiment.model, experiment.settings, Estimates(experiment, groups, sizes)
-    count, edges = len(settings.times), estimates.edges
-    arrays: dict[str, Floats] = {}
-    arrays["density"], arrays["density_error"] = estimates.density()
-    arrays["g"], arrays["g_error"] = estimates.g()
-    centres = (edges[:-1] + edges[1:]) / 2
+    count, arrays, centres = len(settings.times), estimates.moments(), estimates.centres
+    coordinates = {"x": centres, "y": centres} if model.habitat else {"r": centres}
     dataset = moments_dataset(
         model,
         settings.times,
-        {"r": centres},
+        coordinates,
         {name: data[:count] for name, data in arrays.items()},
         attributes,
     )
@@ -61,10 +58,12 @@ class _CountedTriplets(TripletSource):
     def __init__(self, dataset: "xr.Dataset") -> None:
         self._dataset = dataset
 
-    def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
+    def window(
+        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+    ) -> "xr.DataArray":
         if "triplet" not in self._dataset:
             raise ModelError(
-                "this simulation did not count triplets: in one dimension, run it with triplets=True"
+                "this simulation did not count triplets: in one dimension, and with no habitat, run it with triplets=True"
             )
         time = np.inf if _AVERAGE + "g" in self._dataset else float(self._dataset["t"][-1])
         if t is not None:
@@ -103,7 +102,7 @@ class Simulation(Result):
 
     @property
     def trajectories(self) -> "xr.DataArray":
-        """The density in each of the first `keep` replicates, over (replicate, t, species)."""
+        """The mean density over the box in each of the first `keep` replicates, over (replicate, t, species)."""
         if "trajectories" not in self._dataset:
             raise ModelError("this simulation kept no replicate: run it with keep=1 or more")
         return self._dataset["trajectories"]

@@ -33,7 +33,7 @@ def duration(seconds: float) -> str:
 
 def plan_text(settings: Mapping[str, Any], *, stepped: bool = True) -> str:
     parts = [f"closure {settings['closure']}"]
-    if settings["closure"] != "mf":
+    if settings["closure"] != "mf" or "habitat = " in settings.get("model", ""):
         h = settings["L"] / settings["N"]
         parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} (h = {h:.3g}, {settings['quadrature']})")
     if stepped:
@@ -83,8 +83,30 @@ def describe(model: Model, dataset: "xr.Dataset", stats: Mapping[str, Any]) -> s
     return "\n".join(lines)
 
 
-def moment_headers(names: Sequence[str]) -> list[str]:
-    return [f"{label} {name}" if len(names) > 1 else label for label in ("density", "g(0)") for name in names]
+def moment_headers(names: Sequence[str], habitat: bool) -> list[str]:
+    labels = ("population", "mean g(0)") if habitat else ("density", "g(0)")
+    return [f"{label} {name}" if len(names) > 1 else label for label in labels for name in names]
+
+
+def abundance(dataset: "xr.Dataset", prefix: str = "", suffix: str = "") -> Floats:
+    """One number a species: the density, or in a habitat the population."""
+    return dataset[prefix + ("population" if "x" in dataset.dims else "density") + suffix].values
+
+
+def contact(dataset: "xr.Dataset", prefix: str = "", suffix: str = "") -> Floats:
+    """g at no distance by pair of species, in a habitat averaged over where the pairs are."""
+    return (
+        dataset[f"{prefix}g0{suffix}"].values
+        if "g0" in dataset
+        else dataset[f"{prefix}g{suffix}"].values[..., 0]
+    )
+
+
+def headline(dataset: "xr.Dataset", prefix: str = "", suffix: str = "") -> Floats:
+    """The numbers under `moment_headers`, along the last axis."""
+    return np.concatenate(
+        (abundance(dataset, prefix, suffix), np.diagonal(contact(dataset, prefix, suffix), 0, -2, -1)), -1
+    )
 
 
 def measured(value: float, error: float) -> str:
@@ -95,32 +117,20 @@ def measured(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def _headline(density: Floats, g: Floats) -> Floats:
-    return np.concatenate((density, np.diagonal(g[..., 0], 0, -2, -1)), axis=-1)
-
-
 def _moments_table(model: Model, dataset: "xr.Dataset") -> str:
-    times, header = dataset["t"].values.tolist(), ["t", *moment_headers(model.names)]
-    arrays = {str(name): data.values for name, data in dataset.data_vars.items()}
-    values = _headline(arrays["density"], arrays["g"])
-    if "extinct" not in arrays:
+    times, header = dataset["t"].values.tolist(), ["t", *moment_headers(model.names, bool(model.habitat))]
+    values = headline(dataset)
+    if "extinct" not in dataset:
         return table(header, [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)])
-    errors = _headline(arrays["density_error"], arrays["g_error"])
+    errors = headline(dataset, suffix="_error")
+    extinct = ["/".join(f"{share:.1%}" for share in shares) for shares in dataset["extinct"].values]
     rows = [
-        [
-            f"{times[row]:.10g}",
-            *map(measured, values[row], errors[row]),
-            "/".join(f"{share:.1%}" for share in arrays["extinct"][row]),
-        ]
+        [f"{times[row]:.10g}", *map(measured, values[row], errors[row]), extinct[row]]
         for row in shown_rows(times)
     ]
-    if "average_g" in arrays:
-        means = (
-            _headline(arrays[f"average_density{kind}"], arrays[f"average_g{kind}"]) for kind in ("", "_error")
-        )
+    if "average_g" in dataset:
+        means = (headline(dataset, "average_", suffix) for suffix in ("", "_error"))
         rows.append(
             ["{average_from:g} to {average_to:g}".format_map(dataset.attrs), *map(measured, *means), ""]
         )
-    return table(
-        [*(title.replace("g(0)", f"g({dataset['r'].values[0]:.2g})") for title in header), "extinct"], rows
-    )
+    return table([*(title.replace("g(0)", "g(first bin)") for title in header), "extinct"], rows)

@@ -36,56 +36,60 @@ def combine(
     }
     shape, names = tuple(map(len, axes.values())), np.array(model.names)
     solved = {index: point for index, point in enumerate(points) if not isinstance(point, str)}
-    r = _common_distances([point["r"].values for point in solved.values()])
-    density = np.full((len(points), len(times), len(names)), np.nan)
-    g = np.full((*density.shape, len(names), len(r)), np.nan)
-    estimate = np.full(len(points), np.nan)
-    messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
+    single, pair = ("t", "species"), ("t", "species", "neighbour")
+    # A habitat's g(x, y) is too large to keep for every point, and its density takes that place.
+    axis, profile, total = ("x", "density", "population") if model.habitat else ("r", "g", "density")
+    nodes = _common_nodes([point[axis].values for point in solved.values()])
+    dims = {
+        total: single,
+        "g0": pair,
+        profile: (*(single if model.habitat else pair), axis),
+        "error_estimate": (),
+    }
+    lengths = {"t": len(times), "species": len(names), "neighbour": len(names), axis: len(nodes)}
+    arrays = {
+        name: np.full((len(points), *map(lengths.__getitem__, own)), np.nan) for name, own in dims.items()
+    }
+    smooth = is_smooth(model)
     for index, point in solved.items():
-        density[index] = point["density"].values
-        g[index] = resampled(point["r"].values, point["g"].values, r, is_smooth(model), even=True)
-        estimate[index] = point.attrs.get("stats_error_estimate", np.nan)
+        arrays[total][index], arrays["g0"][index] = summary.abundance(point), summary.contact(point)
+        arrays[profile][index] = resampled(
+            point[axis].values, point[profile].values, nodes, smooth, even=axis == "r"
+        )
+        arrays["error_estimate"][index] = point.attrs.get("stats_error_estimate", np.nan)
+    messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
     status = [
         "failed" if index not in solved else "warned" if text else "ok" for index, text in enumerate(messages)
     ]
-    variables = {
-        "density": (("t", "species"), density),
-        "g0": (("t", "species", "neighbour"), g[..., 0]),
-        "g": (("t", "species", "neighbour", "r"), g),
-        "error_estimate": ((), estimate),
-        "status": ((), np.array(status)),
-        "message": ((), np.array(messages)),
-    }
+    variables = {name: (dims[name], data) for name, data in arrays.items()}
+    variables |= {"status": ((), np.array(status)), "message": ((), np.array(messages))}
     return xr.Dataset(
         {
             name: ((*coords, *dims), data.reshape(shape + data.shape[1:]))
             for name, (dims, data) in variables.items()
         },
-        coords | {"t": list(times), "species": names, "neighbour": names, "r": r},
+        coords | {"t": list(times), "species": names, "neighbour": names, axis: nodes},
         attributes,
     )
 
 
-def _common_distances(grids: list[Floats]) -> Floats:
+def _common_nodes(grids: list[Floats]) -> Floats:
     if not grids:
         return np.zeros(1)
     if all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0]
-    return np.linspace(0, max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
+    return np.linspace(grids[0][0], max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
 
 
 def sweep_table(dataset: "xr.Dataset") -> str:
     """A row for each point, at the last time."""
     axes, names = dataset["status"].dims, dataset["species"].values.tolist()
-    header = [*map(str, axes), *summary.moment_headers(names), "status"]
-    density, g0 = (
-        dataset["density"].values[..., -1, :],
-        np.diagonal(dataset["g0"].values[..., -1, :, :], 0, -2, -1),
-    )
+    header = [*map(str, axes), *summary.moment_headers(names, "x" in dataset.dims), "status"]
+    values = summary.headline(dataset)[..., -1, :]
     rows = [
         [
             *(f"{dataset[axis].values[i]:g}" for axis, i in zip(axes, index, strict=True)),
-            *map(summary.number, (*density[index], *g0[index])),
+            *map(summary.number, values[index]),
             str(dataset["status"].values[index]),
         ]
         for index in np.ndindex(dataset["status"].shape)
@@ -103,13 +107,14 @@ def plot_sweep(dataset: "xr.Dataset") -> "Figure":
         )
     first, *others = dataset["status"].dims
     names = dataset["species"].values.tolist()
+    total = "population" if "population" in dataset else "density"
     last = dataset.isel(t=-1).sortby(first)
     x, lines = last[first].values, list(np.ndindex(last["status"].shape[1:]))
     figure, panels = plots.new_figure(2, len(names))
     for row, name in enumerate(names):
-        shown = (last["density"].isel(species=row), last["g0"].isel(species=row, neighbour=row))
+        shown = (last[total].isel(species=row), last["g0"].isel(species=row, neighbour=row))
         for axes, data, label in zip(
-            panels[2 * row :], shown, ("density $n$", "pair correlation $g(0)$"), strict=False
+            panels[2 * row :], shown, (total, "pair correlation $g(0)$"), strict=False
         ):
             for rank, index in enumerate(lines):
                 values = (f"{axis} = {last[axis].values[i]:g}" for axis, i in zip(others, index, strict=True))

@@ -13,6 +13,7 @@ from smdfk._model.model import Model
 from smdfk._model.processes import is_smooth
 from smdfk._moments.grid import distances
 from smdfk._moments.separations import Homogeneous, Spatial
+from smdfk._moments.sites import Sites
 from smdfk._moments.systems import make_layout
 from smdfk._results import snapshots
 from smdfk._results.directory import RunDirectory
@@ -29,7 +30,9 @@ DEFAULT_STEPS = 1000
 
 class TripletSource(ABC):
     @abstractmethod
-    def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
+    def window(
+        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+    ) -> "xr.DataArray":
         """G over a square of offsets, thinned to about `points` on each side of zero."""
 
     def equilateral(self, t: float | None, window: float | None) -> "xr.DataArray":
@@ -78,7 +81,7 @@ class States(TripletSource):
         return snapshots.read_snapshot(list(stored.values())[index], self._layout, self._plan)
 
     def _steps(self, window: float | None) -> int:
-        count, h = self._layout.N, self._plan.grid.h
+        count, h = self._layout.N // (2 if self._layout.model.habitat else 1), self._plan.grid.h
         if window is None:
             return min(count, DEFAULT_STEPS)
         return min(count, math.floor(_checks.non_negative("window", window) / h + 1e-9))
@@ -103,9 +106,11 @@ class States(TripletSource):
             values[..., side] = patch
         return labelled(layout.model, position.time, values, r=distances(layout.grid, sides))
 
-    def window(self, t: float | None, window: float | None, points: int | None = None) -> "xr.DataArray":
+    def window(
+        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+    ) -> "xr.DataArray":
         layout, steps = self._layout, self._steps(window)
-        assert isinstance(layout, Homogeneous)
+        assert isinstance(layout, Homogeneous | Sites)
         stride = max(1, steps // points) if points else 1
         offsets = stride * np.arange(-(steps // stride), steps // stride + 1)
         shape = (*(layout.species,) * 3, len(offsets), len(offsets))
@@ -116,8 +121,15 @@ class States(TripletSource):
         values = np.empty(shape)
         for start in range(0, len(offsets), 64):
             rows = slice(start, start + 64)
-            values[..., rows, :] = layout.triplet_correlation(
-                position.state, along_axis[:, rows, None], along_axis[:, None, :]
-            )
+            if isinstance(layout, Sites):
+                site = int(
+                    np.argmin(np.abs(layout.x - _checks.within("x", x or 0, layout.x[0], -layout.x[0])))
+                )
+                values[..., rows, :] = layout.triplet_correlation(
+                    position.state, site, offsets[rows, None], offsets
+                )
+            else:
+                pair = along_axis[:, rows, None], along_axis[:, None, :]
+                values[..., rows, :] = layout.triplet_correlation(position.state, *pair)
         xi = distances(layout.grid, offsets)
         return labelled(layout.model, position.time, values, xi=xi, xi_prime=xi)

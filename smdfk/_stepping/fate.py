@@ -92,8 +92,9 @@ def _dying(model: Model, share_of_peak: Floats, growth: Floats, earlier_growth: 
     can_grow = np.zeros(len(model.species), dtype=bool)
     for process in processes(model):
         if process.event == "birth":
-            can_grow[process.species] = (
-                bool(process.influences) or process.rate > model.species[process.species].death
+            death = model.species[process.species].death
+            can_grow[process.species] = bool(process.influences) or process.rate > (
+                death if isinstance(death, float) else 0
             )
     falling = (growth < 0) & (share_of_peak > 0)
     unslackening = (earlier_growth < 0) & (growth < 0.8 * earlier_growth) & (share_of_peak < 1e-3)

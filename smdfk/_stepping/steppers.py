@@ -65,7 +65,7 @@ class Stepper(ABC):
             least, most = extremes(moment.ravel(), self.equations.threads)
             if math.isnan(least):
                 return f"the {name} stopped being finite"
-            if layout.closure.keeps_sign and least < -1e-13 * most - UNDERFLOW:
+            if layout.closure.keeps_sign and least < -layout.undershoot * most - UNDERFLOW:
                 return f"the {name} went negative"
         return None
 
@@ -94,7 +94,7 @@ class FixedStepper(Stepper):
         state = self._advance(self.dt if whole else time - now)
         if defect := self._defect(state):
             raise self._failure(defect, time, f'Take a step below dt = {self.dt:g}, or method="adaptive"')
-        self.equations.layout.extinguish(state)
+        self.equations.layout.mend(state)
         before, self.position = self.position, self._after(state, time)
         self.intact = True
         if state is not before.state:
@@ -161,7 +161,7 @@ class AdaptiveStepper(Stepper):
                 wanted = dt * min(growth, 0.9 * error**-0.17 * here.last_error**0.04)
                 if dt < proposal / 2:  # cut short by the stop, so it says little about longer steps
                     wanted, error = max(wanted, proposal), here.last_error
-                self._have_slope = not self.equations.layout.extinguish(self._spare[0])
+                self._have_slope = not self.equations.layout.mend(self._spare[0])
                 time = stop if count == 1 else here.time + dt
                 self.position = self._after(self._spare[0], time, wanted, error)
                 self._spare[:3] = here.state, self._spare[2], self._spare[1]

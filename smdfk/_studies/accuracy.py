@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from smdfk._errors import SolverError
+from smdfk._model.model import Model
 from smdfk._model.processes import is_smooth
 from smdfk._moments import cost
 from smdfk._moments.grid import sizes
@@ -54,17 +55,18 @@ def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate)
 
     errors, cheap_plan, cheap = Errors(), plan, history
     if planning.needs_grid(request):
-        errors, smooth = Errors(1.0, 1.0), is_smooth(model)
-        stretch = 4 / 3 if smooth else 2
-        count = max(3, math.ceil(sizes(plan.grid)[1] / stretch))
-        trial = replace(plan, grid=replace(plan.grid, L=count * stretch * plan.grid.h, N=count))
+        errors, smooth = Errors(1.0, 0.0 if model.habitat else 1.0), is_smooth(model)
+        (length, count), stretch = sizes(plan.grid), 4 / 3 if smooth else 2
+        count = max(2, math.ceil(count / stretch))
+        length = length if model.habitat else count * stretch * plan.grid.h
+        trial = replace(plan, grid=replace(plan.grid, L=length, N=count))
         if wide := attempt(trial, "checking the spacing"):
             gap = difference(model, history, wide, share=0.5)
-            errors = replace(errors, spacing=gap * (_smooth_gain(gap) if smooth else 1.5))
+            errors = replace(errors, spacing=gap * _gain(model, gap))
             cheap_plan, cheap = trial, wide
         count = max(2, math.floor(0.75 * sizes(cheap_plan.grid)[1]))
         trial = replace(plan, grid=replace(plan.grid, L=count * cheap_plan.grid.h, N=count))
-        if short := attempt(trial, "checking the domain"):
+        if not model.habitat and (short := attempt(trial, "checking the domain")):
             errors = replace(errors, domain=_domain_error(request, history, short, cheap))
             cheap_plan, cheap = trial, short
     if request.t_end is None:  # a steady state is solved far more closely than its grid is trusted
@@ -82,9 +84,13 @@ def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate)
     return replace(errors, step=step, domain=max(errors.domain - 3 * gap, errors.domain / 4))
 
 
-def _smooth_gain(gap: float) -> float:
-    """A cautious ratio of the errors at h and at 4h/3, which falls as convergence sets in."""
-    return min(1.0, max(0.04, 2 * gap**0.4))
+def _gain(model: Model, gap: float) -> float:
+    """A cautious ratio of a run's error to its difference from the run with a wider spacing."""
+    if not is_smooth(model):
+        return 1.5  # first order, from twice the spacing
+    # From 4h/3 the ratio falls as convergence sets in; at an absorbing edge, only to that of sixth order.
+    least = 0.4 if model.habitat and model.habitat.edge == "absorbing" else 0.04
+    return min(1.0, max(least, 2 * math.pow(gap, 0.4)))
 
 
 def _domain_error(request: Request, history: History, short: History, long: History) -> float:
@@ -215,7 +221,7 @@ def shortfall(request: Request, plan: Plan, errors: Errors, *, extended: bool = 
     else:
         remedy = f"Accept a larger tol, or raise cost_limit (now {request.allowed_seconds:g} s)"
     if source == "spacing" and not is_smooth(request.model):
-        cause += ", as kernels with a jump or a kink converge slowly"
+        cause += ", as a kernel or profile with a jump or a kink converges slowly"
     return (
         f"the estimated error is {errors.total:.1e}, above tol = {request.target:g}. "
         f"Most comes from {cause}. {remedy}"

@@ -66,6 +66,8 @@ def converge(
     options = {"closure": closure, "tol": tol, "grid": grid, "method": method, "dt": min(steps, default=None)}
     request = make_request(model, t_end=t_end, timed=t_end is not None, **options)
     request = replace(request, times=None if t_end is None else (float(t_end),))
+    if model.habitat and len(lengths) > 1:
+        raise _checks.refuse("L", lengths, "a habitat has the one length; study N and dt")
     pool = Pool(executor, threads)
     plans = _plans(request, lengths, counts, steps)
     if len(plans) < 2:
@@ -110,9 +112,13 @@ def _plans(
     """Each with the L that was asked for, which a whole number of grid steps may only come near."""
     first = replace(planning.first_plan(request, 1), step_tol=max(min(request.target, 1e-6) * 1e-3, 1e-12))
     length, count = sizes(first.grid)
-    lengths = lengths or [tidy(length * factor) for factor in (1.0, 1.5, 2.0)]
+    factors = [1.0] if request.model.habitat else [1.0, 1.5, 2.0]
+    lengths = lengths or [tidy(length * factor) for factor in factors]
     base = 4 * math.ceil(lengths[-1] / (length / count) / 8)
-    counts = counts or [base, 2 * base, 3 * base]
+    counts = counts or [
+        base * factor // 4
+        for factor in ((6, 8, 10) if request.model.dim > 1 or request.model.habitat else (4, 8, 12))
+    ]
     plans = []
     for nominal in lengths:
         for total in counts:
@@ -148,6 +154,6 @@ def _runs(request: Request, plans: list[tuple[Plan, float]], found: list[tuple[F
     return xr.Dataset(
         {name: ("run", values) for name, values in columns.items()}
         | {"value": (("run", "quantity"), np.array([values for values, _ in found]))},
-        {"quantity": summary.moment_headers(request.model.names)},
+        {"quantity": summary.moment_headers(request.model.names, bool(request.model.habitat))},
         files.header("convergence", request.model) | {"closure": request.closure.name},
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from smdfk import _checks, _machine
 from smdfk._model.kernels import Kernel
-from smdfk._model.processes import kernels
+from smdfk._model.processes import kernels, profiles
 from smdfk._moments import cost
 from smdfk._moments.grid import MAX_N, Grid, sizes
 from smdfk._moments.layout import Layout
@@ -26,7 +26,7 @@ def layout_of(request: Request, plan: Plan) -> Layout:
 
 
 def needs_grid(request: Request) -> bool:
-    return request.closure.order > 1 and bool(kernels(request.model))
+    return bool(request.model.habitat) or (request.closure.order > 1 and bool(kernels(request.model)))
 
 
 def resized(request: Request, length: float, spacing: float) -> Grid:
@@ -34,7 +34,11 @@ def resized(request: Request, length: float, spacing: float) -> Grid:
     given = request.grid
     length = given.L or length
     count = given.N or max(FEWEST_STEPS, math.ceil(min(length / spacing - 1e-9, MAX_N)))
-    if given.L is None and given.N is None and count < MAX_N:
+    if request.model.habitat and given.N is None:
+        count = min(
+            8 * math.ceil(count / 8), MAX_N
+        )  # round positions are then nodes, here and on the checks' grids
+    elif given.L is None and given.N is None and count < MAX_N:
         digits = 10.0 ** (math.floor(math.log10(spacing)) - 1)
         spacing = math.floor(spacing / digits + 1e-9) * digits  # a round spacing gives readable distances
         count = max(FEWEST_STEPS, min(math.ceil(length / spacing - 1e-9), MAX_N))
@@ -66,7 +70,11 @@ def _first_grid(request: Request, tol: float) -> Grid:
     if not needs_grid(request):
         length = max((kernel._extent(1e-4) for kernel in found), default=1.0)
         return resized(request, length, length / 20)
-    spacing = min(_spacing(request, kernel, tol) for kernel in found)
+    spacing = min((_spacing(request, kernel, tol) for kernel in found), default=math.inf)
+    if request.model.habitat:
+        # Growth sharpens a profile, so it needs more nodes than a kernel of its width.
+        widths = [profile._scale / math.sqrt(math.log(1 / tol) / 3) for profile in profiles(request.model)]
+        return resized(request, 0, min(spacing, request.model.habitat.length / 16, *widths))
     length = 1.5 * max(max(kernel._extent(tol), 2 * kernel._scale) for kernel in found)
     return resized(request, length, spacing / (2 if request.grid.quadrature == "simpson" else 1))
 
@@ -173,24 +181,25 @@ def _step_warnings(request: Request, plan: Plan) -> list[str]:
 
 
 def _grid_warnings(request: Request, plan: Plan) -> list[str]:
-    if not needs_grid(request):
+    if not needs_grid(request) or not kernels(request.model):
         return []
     length, count = sizes(plan.grid)
     found = kernels(request.model)
     messages = []
-    coarsest = {
+    coarsest: dict[object, float] = {
         kernel: kernel._scale
         * (1.25 if kernel._smooth else 0.5)
         / (2 if plan.grid.quadrature == "simpson" else 1)
         for kernel in found
     }
-    narrowest = min(found, key=coarsest.__getitem__)
+    coarsest |= {profile: profile._scale for profile in profiles(request.model)}
+    narrowest = min(coarsest, key=coarsest.__getitem__)
     if request.grid.N is not None and plan.grid.h > coarsest[narrowest] * (1 + 1e-9):
         messages.append(
             f"h = {plan.grid.h:.3g} (L = {length:g}, N = {count}) cannot resolve {narrowest}: "
             f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
         )
     widest = max(found, key=lambda kernel: kernel._extent(1e-3))
-    if request.grid.L is not None and length < 0.99 * widest._extent(1e-3):
+    if request.grid.L is not None and not request.model.habitat and length < 0.99 * widest._extent(1e-3):
         messages.append(f"L = {length:g} cuts off {widest}: raise L to {widest.reach:.3g} or more")
     return messages

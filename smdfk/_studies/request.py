@@ -1,7 +1,7 @@
 """What the user asked of the moment equations, checked before any work starts."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from smdfk import _checks
@@ -59,10 +59,21 @@ class Request:
     keep_snapshots: int | None = None
 
     def __post_init__(self) -> None:
-        if self.grid.boundary != "ksa" and self.model.dim > 1:
+        habitat, grid = self.model.habitat, self.grid
+        if grid.boundary != "ksa" and (self.model.dim > 1 or habitat):
             raise _checks.refuse(
-                "boundary", self.grid.boundary, "it is offered in one dimension only; leave it out"
+                "boundary", grid.boundary, "it is for one dimension with no habitat; leave it out"
             )
+        if habitat:
+            if grid.L not in (None, habitat.length):
+                raise _checks.refuse(
+                    "L", grid.L, f"a habitat's grid spans its length, {habitat.length:g}; give only N"
+                )
+            if grid.quadrature != "trapezoid":
+                raise _checks.refuse(
+                    "quadrature", grid.quadrature, "a habitat takes the trapezoid rule; leave it out"
+                )
+            _checks.settle(self, grid=replace(grid, L=habitat.length))
 
     @property
     def target(self) -> float:

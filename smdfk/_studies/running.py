@@ -19,7 +19,7 @@ from smdfk._results.triplets import States
 from smdfk._stepping.schedule import snapshot_times
 from smdfk._stepping.steppers import Position
 from smdfk._studies import accuracy, planning
-from smdfk._studies.differences import tail
+from smdfk._studies.differences import g_floor, tail
 from smdfk._studies.march import March, Outcome
 from smdfk._studies.request import Request
 
@@ -96,14 +96,16 @@ class Run(ABC):
     def _doubts(self, outcome: Outcome) -> list[str]:
         request, g = self.request, outcome.history.stacked("g")
         doubts = []
-        excess = tail(outcome.history) - (1 / request.finite_size if request.finite_size else 0)
+        excess = (0 if request.model.habitat else tail(outcome.history)) - (
+            1 / request.finite_size if request.finite_size else 0
+        )
         if planning.needs_grid(request) and excess > TAIL_LIMIT and request.grid.L is not None:
             doubts.append(
                 f"g(L) is still {excess:.2g} away from 1 at L = {request.grid.L:g}, "
                 "so the domain cuts off correlations: raise L, and N with it"
             )
         if not request.closure.keeps_sign and (
-            np.any(outcome.history.stacked("density") < 0) or np.any(g < 0)
+            np.any(outcome.history.stacked("density") < 0) or np.any(g < -g_floor(outcome.history) + 1)
         ):
             doubts.append(
                 f"the {request.closure.name} closure gave a negative density or g, which no population has: "

@@ -54,7 +54,7 @@ def simulate(
         seed: Replicate k depends only on this and k. If left out, one is drawn and recorded.
         start: "poisson" for a Poisson number at random places, "fixed" for exactly density × volume of
             them, or positions: an array with a row for each individual, or such arrays by species.
-        r_max, bins: The range and the number of the bins of g.
+        r_max, bins: The range and the number of the bins of g. In a habitat, `bins` divide its length.
         triplets: Also count G, in one dimension: at the last time, or over the `average` window.
         average: The first and last time of a window to average over as well.
         keep: How many replicates to keep the trajectory and last positions of; 3 by default.
@@ -86,7 +86,7 @@ def simulate(
             "seconds": time.perf_counter() - began,
         }
         table = settings.to_table(model)
-        scalars = {key: table[key] for key in ("box", "replicates", "seed", "r_max", "bins")} | {
+        scalars = {key: table.get(key) for key in ("box", "replicates", "seed", "r_max", "bins")} | {
             "start": settings.start
         }
         scalars |= dict(zip(("average_from", "average_to"), settings.average or (), strict=False))

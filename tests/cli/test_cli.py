@@ -52,7 +52,9 @@ def test_examples_are_model_files(name, tmp_path):
 
 
 def test_flags_win_over_the_file(tmp_path):
-    (tmp_path / "m.toml").write_text(cli("example Ib").stdout.replace("t_end = 20", 't_end = 20\nclosure = "ksa"\nL = 1.2\nN = 12'))
+    (tmp_path / "m.toml").write_text(
+        cli("example Ib").stdout.replace("t_end = 20", 't_end = 20\nclosure = "ksa"\nL = 1.2\nN = 12')
+    )
     found = answer("run m.toml --times 1,2 --N 16")
     assert found["t"] == [1, 2]
     assert [found["settings"][key] for key in ("closure", "L", "N")] == ["ksa", 1.2, 16]

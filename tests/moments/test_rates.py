@@ -1,10 +1,23 @@
 """The right-hand side against its oracles."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import signal
 
-from smdfk import Exponential, Gaussian, Grid, Interaction, Model, Tabulated, TopHat
+from smdfk import (
+    Exponential,
+    Gaussian,
+    GaussianProfile,
+    Grid,
+    Habitat,
+    Interaction,
+    Model,
+    Tabulated,
+    TabulatedProfile,
+    TopHat,
+)
 from smdfk._moments import convolution, tuning
 from smdfk._moments.closures import checked_closure
 from smdfk._moments.systems import make_equations, make_layout
@@ -179,3 +192,41 @@ def test_convolutions_by_transform_and_directly_agree(dim):
             way(weights, field, 6),
             signal.convolve(np.pad(field, (3, 0), "reflect"), np.pad(weights, (3, 0), "reflect"), "valid"),
         )
+
+
+def patchy_model(seed, species, edge, reach):
+    model = random_model(seed, species, reach=reach, habitat=Habitat(1, edge))
+    varied = [
+        dataclasses.replace(
+            member,
+            birth=GaussianProfile(base=member.birth, peak=0.5, centre=0.1, width=0.2),
+            death=TabulatedProfile([-0.5, 0.2, 0.5], [0.1, 0.4, 0.2]) if index == 0 else member.death,
+            movement=(lambda x: 1 + np.sin(5 * x)) if seed % 2 else member.movement,
+        )
+        for index, member in enumerate(model.species)
+    ]
+    return dataclasses.replace(model, species=varied)
+
+
+@pytest.mark.parametrize("closure", ["fk", "ksa", (4, 1, 1), "mf"], ids=str)
+@pytest.mark.parametrize("edge", ["periodic", "absorbing"])
+@pytest.mark.parametrize(("N", "species", "reach"), [(5, 2, 1.6), (12, 3, 0.3), (43, 1, 0.2)])
+def test_a_habitat_equals_the_hierarchy(N, species, reach, edge, closure):
+    model, grid = patchy_model(N, species, edge, reach), Grid(1, N)
+    assert_matches_hierarchy(model, grid, closure, worlds.Habitat(model, grid, N), samples=30)
+
+
+@pytest.mark.parametrize("edge", ["periodic", "absorbing"])
+def test_every_variant_of_a_logistic_habitat(variant, edge):
+    model, grid = logistic(Gaussian(0.02), Gaussian(0.1), habitat=Habitat(1, edge)), Grid(1, 50)
+    assert_matches_hierarchy(model, grid, "fk", worlds.Habitat(model, grid, 0))
+
+
+def test_threads_and_chunks_change_nothing_in_a_habitat(eager_threads, monkeypatch):
+    model, grid = patchy_model(1, 2, "absorbing", 0.3), Grid(1, 40)
+    layout = equations(model, grid).layout
+    state = layout.start() * np.random.default_rng(0).uniform(0.9, 1.1, layout.size)
+    whole = rate(equations(model, grid), state)
+    np.testing.assert_array_equal(rate(equations(model, grid, threads=3), state), whole)
+    monkeypatch.setattr(tuning, "table_budget", lambda layout: 1)
+    assert_close(rate(equations(model, grid), state), whole)

@@ -17,7 +17,7 @@ def minus(x, y):
 
 class Hierarchy:
     """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, shift(x, offset)
-    -> position or None, offsets(x, y) -> the offsets that lead from y to x, and own_rate(point, event)."""
+    -> position or None, weight(x), offsets(x, y) -> the offsets that lead from y to x, and own_rate(point, event)."""
 
     def __init__(self, model, closure, world):
         self.model, self.closure, self.world = model, closure, world
@@ -62,7 +62,12 @@ class Hierarchy:
                 rate += sum(item.strength * self.between(table, x, y) for b, y in others if b == source)
                 for offset, (_, weight) in table.items():
                     if (u := self.world.shift(x, offset)) is not None:
-                        integral += item.strength * weight * self.moment((focal, *others, (source, u)))
+                        integral += (
+                            item.strength
+                            * weight
+                            * self.world.weight(u)
+                            * self.moment((focal, *others, (source, u)))
+                        )
         return rate * self.moment((focal, *others)) + integral
 
     def rate(self, X):
@@ -77,7 +82,7 @@ class Hierarchy:
                 table = self.world.table(kernel, True)
                 for offset, (_, weight) in table.items():
                     if (u := self.world.shift(x, offset)) is not None:
-                        total += weight * self.events(event, (a, u), others)
+                        total += weight * self.world.weight(u) * self.events(event, (a, u), others)
                 for j, (b, y) in enumerate(others):
                     if event == "birth" and b == a and (landing := self.between(table, x, y)):
                         total += landing * self.events(event, (b, y), others[:j] + others[j + 1 :])

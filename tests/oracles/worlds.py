@@ -7,10 +7,19 @@ from functools import cache
 
 import numpy as np
 
-from smdfk import Gaussian
+from smdfk import Gaussian, Grid
 
 from oracles import paper
 from oracles.hierarchy import minus
+
+
+def labelled(places, model):
+    return [
+        tuple(zip(species, positions, strict=True))
+        for size, stored in enumerate(places, start=1)
+        for species in itertools.product(range(len(model.species)), repeat=size)
+        for positions in stored
+    ]
 
 
 class Homogeneous:
@@ -24,6 +33,9 @@ class Homogeneous:
 
     def shift(self, x, offset):
         return minus(x, offset)
+
+    def weight(self, x):
+        return 1.0
 
     def offsets(self, x, y):
         return [minus(x, y)]
@@ -95,9 +107,48 @@ class Homogeneous:
         origin = (0,) * self.model.dim
         pairs = [(origin, x) for x in itertools.product(range(self.grid.N + 1), repeat=self.model.dim)]
         places = [[(origin,)], pairs, self.triplets() if order == 3 else []]
-        return [
-            tuple(zip(species, positions, strict=True))
-            for size in range(1, order + 1)
-            for species in itertools.product(range(len(self.model.species)), repeat=size)
-            for positions in places[size - 1]
-        ]
+        return labelled(places[:order], self.model)
+
+
+class Habitat:
+    """Sites are numbered from the left edge."""
+
+    def __init__(self, model, grid, seed):
+        self.model, self.grid, self.seed = model, grid, seed
+        self.periodic = model.habitat.edge == "periodic"
+        self.count = grid.N + (not self.periodic)
+        self.table = cache(self.table)
+        self.stored = cache(self.stored)
+        self.zeta = np.ones(self.count)
+        if not self.periodic:
+            edge = [95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160] if self.count >= 10 else [0.5]
+            self.zeta = np.array(edge + [1] * (self.count - 2 * len(edge)) + edge[::-1])
+
+    def own_rate(self, point, event):
+        rate, x = getattr(self.model.species[point[0]], event), point[1][0] * self.grid.h - self.grid.L / 2
+        if not callable(rate):
+            return rate
+        return float(rate(x) + rate(-x)) / 2 if self.periodic and point[1] == (0,) else float(rate(x))
+
+    def shift(self, x, offset):
+        site = x[0] - offset[0]
+        return (site % self.count,) if self.periodic or 0 <= site < self.count else None
+
+    def weight(self, x):
+        return self.zeta[x[0]]
+
+    def offsets(self, x, y):
+        return [(x[0] - y[0] + lap * self.count,) for lap in (range(-3, 4) if self.periodic else [0])]
+
+    def table(self, kernel, spreading):
+        return Homogeneous(self.model, Grid(3 * self.grid.L, 3 * self.grid.N), 0).table(kernel, spreading)
+
+    def stored(self, X):
+        return math.prod(1.0 + a for a, _ in X) * random.Random(f"{self.seed} {sorted(X)}").uniform(0.8, 1.25)
+
+    def configurations(self, order):
+        sites = [(site,) for site in range(self.count)]
+        packed = [(i, j, k) for k in sites for j in sites if j <= k for i in sites if i <= j]
+        return labelled(
+            [[(x,) for x in sites], list(itertools.product(sites, sites)), packed][:order], self.model
+        )

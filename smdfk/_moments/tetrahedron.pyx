@@ -1,0 +1,220 @@
+"""The line sweep over a habitat's triplets, packed as i ≤ j ≤ k at k(k + 1)(k + 2)/6 + j(j + 1)/2 + i.
+
+The common held point y is at or above the other, z, so that a group's lanes lie side by side in memory. The
+moving point is the last, the middle or the first of a stored triplet: the three phases.
+"""
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from smdfk._moments.sweep cimport Channel, Group, Panel, Product, Sweep
+from smdfk._native.buffers cimport Buffer, item, part, span, view
+from smdfk._native.lanes cimport LANES, TILE
+
+import numpy as np
+
+
+cdef class HabitatSweep(Sweep):
+    cdef int64_t count, width
+    cdef const int64_t[::1] sites      # [row]: its site, or −1 outside
+    cdef const int64_t[:, ::1] places  # [panel]: y, and the first z
+    cdef Buffer weights                # [row]: ζ
+    cdef Buffer density, inverse, triplets
+    cdef object layout, given
+
+    def __init__(self, layout, channels, int threads, int groups, int64_t budget, str variant):
+        self.layout, self.given, self.count, self.width = layout, list(channels), layout.count, groups * LANES
+        Sweep.__init__(self, channels, layout.species, layout.count, self._own, self._offsets, threads, groups, variant)
+        self.sites = sites = self._sites(self.halo, self.rows)
+        weights = np.where(sites >= 0, layout.weights[sites], 0)
+        self.weights = self.keep(weights)
+        uneven = np.flatnonzero((weights != 1) & (sites >= 0))
+        self.uneven = self.keep(np.column_stack((uneven, 1 - 1 / weights[uneven])))
+        # Panels with the same z follow each other, and so share a block of the far table.
+        starts = range(0, self.count, self.width)
+        self.places = np.array([(y, z) for z in starts for y in range(z, self.count)], dtype=np.int64)
+        self.far_step = self.width
+        self.far_limit = len(starts) * self.rows * self.width - LANES
+        self.allocate_tables(self.count * self.rows // TILE, (self.far_limit // LANES + 1 | 1) * LANES, budget)
+
+    def _sites(self, halo, rows):
+        sites = np.arange(rows, dtype=np.int64) - halo
+        return sites % self.count if self.layout.periodic else np.where((sites >= 0) & (sites < self.count), sites, -1)
+
+    def _own(self, channel, halo, rows):
+        return channel.rate if channel.profile is None else self.layout.along(channel.profile)[self._sites(halo, rows)]
+
+    def _offsets(self, values, extent):
+        return self.layout.by_offset(values, np.arange(-extent, extent + 1))
+
+    def bind(self, const double[::1] density, const double[::1] inverse, const double[::1] triplets):
+        """Read from these arrays until the next call; `inverse` is 1 / F². The caller keeps them alive."""
+        self.density, self.inverse, self.triplets = view(density), view(inverse), view(triplets)
+
+    def add_integral(self, int index, int source, double[:, :, ::1] events):
+        """events[b, x, y] += Σ_u w(u − x) ζ(u) F³(the channel's species at x, b at y, `source` at u)."""
+        cdef const double[::1] weights = self.given[index].neighbours[source].weights
+        cdef int64_t reach = weights.shape[0] - 1, x, y, row
+        cdef int target = self.channels[index].species, b
+        cdef double weight
+        cdef double *line
+        for x in prange(self.count, nogil=True, num_threads=self.threads, schedule="static"):
+            line = span(self.panels[threadid()].scratch, 0, self.count)
+            for row in range(self.halo + x - reach, self.halo + x + reach + 1):
+                weight = weights[max(row - self.halo - x, self.halo + x - row)] * item(self.weights, row)
+                for b in range(self.species if weight else 0):
+                    self.read_line(b, target, source, x, self.sites[row], line)
+                    for y in range(self.count):
+                        events[b, x, y] += weight * line[y]
+
+    def add_rate(self, list events, double[::1] out, bint fourier, double ceiling):
+        """Add dF³/dt to `out`, given each channel's pair events over [b, x, y]."""
+        cdef int index
+        for index in range(self.channel_count):
+            self.channels[index].parents = view(events[index].ravel())
+        self.ceiling = ceiling
+        self.run(self.places.shape[0], view(out), fourier)
+
+    cdef inline double *entry(
+        self, Buffer triplets, int a, int b, int c, int64_t i, int64_t j, int64_t k, int64_t length
+    ) noexcept nogil:
+        cdef Buffer packed = part(triplets, (a * self.species + b) * self.species + c, _tetrahedron(self.count))
+        return span(packed, _tetrahedron(k) + (j * (j + 1) >> 1) + i, length)
+
+    cdef inline double value(self, int a, int64_t x, int b, int64_t low, int c, int64_t high) noexcept nogil:
+        """F³(a at x, b at low, c at high), where low ≤ high."""
+        if x <= low:
+            return self.entry(self.triplets, a, b, c, x, low, high, 1)[0]
+        if x <= high:
+            return self.entry(self.triplets, b, a, c, low, x, high, 1)[0]
+        return self.entry(self.triplets, b, c, a, low, high, x, 1)[0]
+
+    cdef void read_line(self, int a, int b, int c, int64_t y, int64_t z, double *out) noexcept nogil:
+        cdef int64_t x
+        if y > z:
+            b, c, y, z = c, b, z, y
+        for x in range(self.count):
+            out[x] = self.value(a, x, b, y, c, z)
+
+    cdef inline const double *inverse_row(self, int a, int b, int64_t x) noexcept nogil:
+        return part(self.inverse, (a * self.species + b) * self.count + x, self.count).data
+
+    cdef void fill_tables(self) noexcept nogil:
+        cdef int p
+        cdef int64_t tile, row, v
+        for p in range(self.product_count):
+            for tile in prange(self.rows // TILE, num_threads=self.threads, schedule="static"):
+                for row in range(self.products[p].taps):
+                    for v in range(tile * TILE, (tile + 1) * TILE):
+                        self.fill_pair(&self.products[p], row, v, span(self.panels[threadid()].scratch, 0, self.count))
+
+    cdef void fill_pair(self, const Product *product, int64_t row, int64_t v, double *ratio) noexcept nogil:
+        """The entries of the pair of rows (v, v + k), for every held point. Those of absent pairs stay zero."""
+        cdef int64_t k = self.k0 + row, lower = self.sites[v], y, z
+        cdef int64_t upper = self.sites[v + k] if v + k < self.rows and k < product.weights.size else -1
+        cdef int64_t stride = self.rows * product.taps
+        cdef double weight = 0
+        cdef double *out
+        if min(lower, upper) < 0:
+            memset(ratio, 0, self.count * sizeof(double))
+        else:
+            self.read_ratio(self.first, product, lower, upper, ratio)
+            weight = item(product.weights, k)
+        out = span(product.near, (v // TILE * product.taps + row) * TILE + v % TILE, (self.count - 1) * stride + 1)
+        for y in range(self.count):
+            out[y * stride] = weight * ratio[y]
+        if min(lower, upper) >= 0:
+            if self.second != self.first:
+                self.read_ratio(self.second, product, lower, upper, ratio)
+            weight = self.inverse_row(product.lower, product.upper, lower)[upper]
+            weight *= item(self.density, product.lower * self.count + lower)
+            weight *= item(self.density, product.upper * self.count + upper)
+        for z in range((self.count + self.width - 1) // self.width):
+            out = span(product.far, row * self.far_stride + (z * self.rows + v) * self.width, self.width)
+            for y in range(min(self.width, self.count - z * self.width)):
+                out[y] = weight * ratio[z * self.width + y]
+
+    cdef void read_ratio(self, int held, const Product *product, int64_t lower, int64_t upper, double *out) noexcept nogil:
+        """out[y] = g K for the product's pair at these sites, and species `held` at y."""
+        cdef const double *first = self.inverse_row(product.lower, held, lower)
+        cdef const double *second = self.inverse_row(product.upper, held, upper)
+        cdef const double *density = part(self.density, held, self.count).data
+        cdef int64_t y
+        self.read_line(held, product.lower, product.upper, lower, upper, out)
+        for y in range(self.count):
+            out[y] = (out[y] * first[y]) * (density[y] * second[y])
+
+    cdef void load(self, Panel *panel, int64_t index) noexcept nogil:
+        cdef int64_t y = self.places[index, 0], first = self.places[index, 1], z, lanes, row, x, lane
+        cdef const double *inverse = self.inverse_row(self.first, self.second, y)
+        cdef const double *stored
+        cdef double *line
+        cdef double weight
+        cdef int a, g
+        panel.held, panel.near_start = self.halo + y, y * (self.rows // TILE)
+        panel.far_start = first * (self.rows - 1) - self.halo
+        panel.groups = <int>min((y - first) // LANES + 1, self.groups)
+        for g in range(panel.groups):
+            z = first + g * LANES
+            lanes = min(y + 1 - z, <int64_t>LANES)
+            panel.group[g].held, panel.group[g].start = self.halo + z, self.halo
+            panel.group[g].stop = self.halo + self.count
+            for lane in range(LANES):
+                panel.group[g].inverse[lane] = inverse[z + lane] if lane < lanes else 0
+            for a in range(self.species):
+                line = part(panel.lines, a * self.groups + g, self.rows * LANES).data
+                for row in range(self.rows):
+                    x, weight = self.sites[row], item(self.weights, row)
+                    if lanes == LANES and x >= z + LANES:
+                        if x > y:
+                            stored = self.entry(self.triplets, self.second, self.first, a, z, y, x, LANES)
+                        else:
+                            stored = self.entry(self.triplets, self.second, a, self.first, z, x, y, LANES)
+                        for lane in range(LANES):
+                            line[row * LANES + lane] = weight * stored[lane]
+                    else:
+                        for lane in range(LANES):
+                            line[row * LANES + lane] = (
+                                weight * self.value(a, x, self.second, z + lane, self.first, y)
+                                if lane < lanes and x >= 0 else 0
+                            )
+
+    cdef void parents(
+        self, const Channel *channel, const Panel *panel, const Group *group, bint common, double *events
+    ) noexcept nogil:
+        cdef int64_t y = panel.held - self.halo, z = group.held - self.halo, lane
+        cdef Buffer births = part(channel.parents, self.second if common else self.first, self.count * self.count)
+        for lane in range(LANES):
+            events[lane] = 0
+            if z + lane <= y:
+                events[lane] = item(births, y * self.count + z + lane if common else (z + lane) * self.count + y)
+
+    cdef void store(self, const Panel *panel, int phase, Buffer out) noexcept nogil:
+        cdef int64_t y = panel.held - self.halo, z, lanes, x, lane
+        cdef int a, g
+        cdef const double *line
+        cdef double *stored
+        for a in range(self.species):
+            for g in range(panel.groups):
+                z = panel.group[g].held - self.halo
+                lanes = min(y + 1 - z, <int64_t>LANES)
+                line = part(panel.results, a * self.groups + g, self.rows * LANES).data + self.halo * LANES
+                if phase == 2:
+                    for lane in range(lanes):
+                        stored = self.entry(out, a, self.second, self.first, 0, z + lane, y, z + lane + 1)
+                        for x in range(z + lane + 1):
+                            stored[x] += line[x * LANES + lane]
+                    continue
+                for x in range(y if phase == 0 else z, self.count if phase == 0 else y + 1):
+                    lanes = min(min(x, y) + 1 - z, <int64_t>LANES)
+                    if phase == 0:
+                        stored = self.entry(out, self.second, self.first, a, z, y, x, lanes)
+                    else:
+                        stored = self.entry(out, self.second, a, self.first, z, x, y, lanes)
+                    for lane in range(lanes):
+                        stored[lane] += line[x * LANES + lane]
+
+
+cdef inline int64_t _tetrahedron(int64_t k) noexcept nogil:
+    return k * (k + 1) * (k + 2) // 6
