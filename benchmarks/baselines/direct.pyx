@@ -55,7 +55,7 @@ cdef class Direct:
         cdef int cell
         srand48(seed)
         self.counts[:], self.sums[:], self.alive = 0, 0, 0
-        for j in range(founders):
+        for _ in range(founders):
             self.add(self.box * drand48())
         while self.alive:
             deaths = 0

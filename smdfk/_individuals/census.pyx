@@ -56,6 +56,7 @@ cdef class Census:
         cdef Buffer pair_sums = view(pairs), triplet_sums = view(triplets)
         cdef double[:, ::1] own = singles[3]
         cdef int64_t replicate, index, slot, column, per_slot = pairs.shape[0] // singles.shape[1]
+        cdef double end = times[times.shape[0] - 1]
         cdef Status status = REACHED
         with nogil:
             for replicate in range(first, last):
@@ -66,7 +67,7 @@ cdef class Census:
                         status = self.process.advance(times[index])
                         if status != PAUSED:
                             break
-                        self.done = (replicate - first + self.process.next_time / times[times.shape[0] - 1]) / (last - first)
+                        self.done = (replicate - first + self.process.next_time / end) / (last - first)
                         self.pause()
                     if status != REACHED:
                         break
@@ -151,7 +152,7 @@ cdef class Census:
         cdef Point *point
         self.side = <int64_t>min(self.process.box / self.reach, pow(alive, 1.0 / dim) * (1 - 1e-9))
         self.side = self.side if self.side >= 3 else 1
-        for axis in range(dim):
+        for _ in range(dim):
             cells *= self.side
         self.make_room(alive + 2)
         memset(self.firsts, 0, (cells + 2) * sizeof(int64_t))
@@ -185,11 +186,11 @@ cdef class Census:
             home = self.cell_of(point.position)
             for code in range(around):
                 cell, scale, rest, digits = 0, 1, home, code
-                for axis in range(dim):
+                for _ in range(dim):
                     cell += scale * ((rest % side + digits % 3 - 1 + side) % side)
                     scale, rest, digits = scale * side, rest // side, digits // 3
                 self.process.budget -= self.firsts[cell + 1] - self.firsts[cell]
-                for j in range(self.firsts[cell] if with_triplets else max(self.firsts[cell], i + 1), self.firsts[cell + 1]):
+                for j in range(max(self.firsts[cell], 0 if with_triplets else i + 1), self.firsts[cell + 1]):
                     squared = 0
                     for axis in range(dim):
                         offset = self.points[j].position[axis] - point.position[axis]

@@ -170,7 +170,7 @@ cdef inline void _draw_event(Process self, Random *random, int dim) noexcept nog
         return
     wait = 1 / total
     for index in range(channels - 1):  # a channel with no rate must get no share, even by rounding
-        thresholds[index] = <int64_t>(self.totals[index] * wait * 2.0 ** 62) if self.totals[index] < total else 1LL << 62
+        thresholds[index] = <int64_t>((self.totals[index] * wait if self.totals[index] < total else 1) * 2.0 ** 62)
     first = thresholds[0] if channels > 1 else 1LL << 62
     while proposals < 200:  # few enough that their product cannot underflow
         proposals += 1

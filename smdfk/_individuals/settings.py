@@ -60,7 +60,7 @@ class Settings:
     def expected_numbers(self, model: Model) -> Floats:
         """How many of each species are placed at random."""
         means = np.array([self._expected(model, species.density) for species in model.species])
-        return {"poisson": means, "fixed": np.round(means), "given": 0 * means}[self.start]
+        return np.asarray({"poisson": means, "fixed": np.round(means), "given": 0 * means}[self.start])
 
     def _expected(self, model: Model, density: Varying) -> float:
         if isinstance(density, Profile) and model.habitat:
@@ -198,7 +198,7 @@ def _positions(model: Model, given: object, box: float) -> list[Floats]:
             or points.shape[1] != model.dim
             or not np.all((points >= low) & (points < low + box))
         ):
-            remedy = f"give a row of {model.dim} numbers for each individual, each from {low:g} up to but not at {low + box:g}"
+            remedy = f"give each individual a row of {model.dim}, from {low:g} up to but not at {low + box:g}"
             raise _checks.refuse("start", given[name], remedy)
         found.append(points)
     return found

@@ -13,7 +13,7 @@ ClosureLike = str | tuple[float, float, float]
 # A moment below this counts as absent where a closure divides by it. It is far below any pair
 # density that matters, and high enough that a ratio of underflowing moments stays small.
 VANISHING = 1e-180
-# How many times the natural rates the Kirkwood closure may make the effect of neighbours.
+# How many times the natural rates a closure may make the effect of neighbours.
 CROWDING_LIMIT = 6.0
 # FK divides by n² for a pair just past L only while g(L) is at most this.
 EDGE_LIMIT = 10.0

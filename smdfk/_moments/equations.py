@@ -14,7 +14,7 @@ class Equations(ABC):
         self.layout, self.threads = layout, threads
         self._repeats = layout.repeats() if layout.closure.order == 3 and layout.species > 1 else None
         self._governor = Governor(threads)
-        self.limited = False  # whether the last right-hand side had to limit the Kirkwood closure
+        self.limited = False  # whether the last right-hand side had to limit the closure
         rates = peak_rates(layout.model)
         self._natural_rate = rates.birth + rates.contact
 

@@ -18,11 +18,13 @@ from smdfk._moments.convolution import MILD_RANGE
 from smdfk._moments.equations import Equations
 from smdfk._moments.grid import Grid
 from smdfk._moments.pairs import limit_crowding
-from smdfk._moments.sites import SPARSE, Sites
+from smdfk._moments.sites import Sites
 from smdfk._moments.stencils import Stencil
 
 # A moment below this share of its peak is not divided by. Five such quotients still fit a double.
 NEGLIGIBLE = 1e-50
+# The ceiling is always at work in the far tails. It is reported only above this share of the peak density.
+NOTABLE = 1e-2
 
 
 class _Matrix:
@@ -105,11 +107,21 @@ class HabitatEquations(Equations):
         events: Floats = self._own[index][:, None] * pairs[a]
         for d, matrix in self._neighbours[index].items():
             events[d] += matrix.values * pairs[a, d]
+            integral = np.zeros_like(events)
             if self._sweep:
-                self._sweep.add_integral(index, d, events)
+                self._sweep.add_integral(index, d, integral)
             else:
-                for b in range(len(density)):
-                    events[b] += self._closed_integral(matrix, (a, b, d), density, pairs, peaks)
+                integral[:] = [
+                    self._closed_integral(matrix, (a, b, d), density, pairs, peaks)
+                    for b in range(len(density))
+                ]
+            if self.layout.closure.keeps_sign:
+                natural = self._natural_rate + matrix.strength * peaks[d]
+                dense = density > NOTABLE * peaks[:, None]
+                excess = (integral > CROWDING_LIMIT * natural * pairs[a]) & dense[a][:, None] & dense[:, None]
+                self.limited |= bool(excess.any())
+                limit_crowding(np.maximum(integral, 0, out=integral).ravel(), pairs[a].ravel(), natural)
+            events += integral
         return events
 
     def _closed_integral(
@@ -118,14 +130,9 @@ class HabitatEquations(Equations):
         """Σ_u w(u − x) F³(a at x, b at y, d at u) over [x, y], by a pair closure."""
         (a, b, d), inverse = species, reciprocal(density, NEGLIGIBLE * peaks[:, None])
         near, far = pairs[a, d] * inverse[a][:, None], pairs[d, b] * inverse[d][:, None] * inverse[b]
-        total = np.zeros_like(near)
+        total: Floats = np.zeros_like(near)
         for factor, focal_other, focal_neighbour, other_neighbour in self.layout.closure.terms:
             weights = matrix.times(near if focal_neighbour else np.broadcast_to(density[d], near.shape))
             rate = weights @ far if other_neighbour else weights.sum(axis=1)[:, None]
-            if focal_other and focal_neighbour and other_neighbour:
-                natural = self._natural_rate + matrix.strength * peaks[d]
-                dense = np.outer(density[a] > SPARSE * peaks[a], density[b] > SPARSE * peaks[b])
-                self.limited |= bool(np.any(rate[dense] > CROWDING_LIMIT * natural))
-                limit_crowding(np.maximum(rate, 0, out=rate).ravel(), natural)
             total += factor * rate * (pairs[a, b] if focal_other else np.outer(density[a], density[b]))
         return total

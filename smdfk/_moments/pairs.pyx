@@ -65,8 +65,9 @@ cdef class PairEquations:
     cdef double natural_rate
     cdef list channels, terms
     cdef object add_integral
-    cdef const int64_t[::1] inner
+    cdef const int64_t[::1] inner, originals
     cdef double[:, :, ::1] fields, change
+    cdef double[:, ::1] stored
     cdef double[::1] field, integral, weights, mirrored
     cdef readonly object pairs, events
     cdef readonly bint limited, mild
@@ -78,11 +79,16 @@ cdef class PairEquations:
         self.extent = self.N + max([channel.halo for channel in channels], default=0)
         places = np.arange((self.extent + 1) ** self.dim, dtype=np.int64).reshape((self.extent + 1,) * self.dim)
         self.inner = _corner(places, self.N)
+        # Offsets that differ by an exchange of axes all take the rate of one. F³ cannot tell them apart, so
+        # competition would not damp a rounding difference between them, and births would amplify it.
+        offsets = np.sort(np.indices((self.N + 1,) * self.dim).reshape(self.dim, -1), axis=0)
+        self.originals = np.ravel_multi_index(offsets, (self.N + 1,) * self.dim).astype(np.int64)
         self.channels = [_Channel(channel, places, self.N, self.species) for channel in channels]
         self.events = [np.asarray((<_Channel>channel).events) for channel in self.channels]
         self.fields = self.pairs = np.zeros((self.species, self.species, places.size))
         self.change = np.zeros((self.species, self.species, self.inner.shape[0]))
         self.field, self.integral, self.weights = np.zeros((3, places.size))
+        self.stored = np.zeros((self.species, places.size))
         self.mirrored = np.zeros(2 * self.extent + 1)
 
     def add_rate(self, const double[::1] state, double[::1] out):
@@ -116,7 +122,9 @@ cdef class PairEquations:
             for a in range(M):
                 for b in range(M):
                     for i in range(stored):
-                        out[M + (a * M + b) * stored + i] += self.change[a, b, i] + self.change[b, a, i]
+                        out[M + (a * M + b) * stored + i] += (
+                            self.change[a, b, self.originals[i]] + self.change[b, a, self.originals[i]]
+                        )
 
     cdef void unpack(self, const double[::1] state) noexcept:
         cdef int M = self.species, a, b
@@ -148,10 +156,21 @@ cdef class PairEquations:
             for i in range(table.places.shape[0]):
                 channel.events[b, table.places[i]] += table.values[i] * self.fields[a, b, table.places[i]]
             if self.order == 3:
-                self.add_integral(index, table.source, self.events[index])
+                self.add_stored_integral(index, channel, table, density)
             else:
                 for b in range(self.species):
                     self.add_closed_integral(channel, table, b, density)
+
+    cdef void add_stored_integral(self, int index, _Channel channel, _Table table, const double[::1] density) except *:
+        cdef double natural_rate = self.natural_rate + fabs(table.strength * density[table.source])
+        cdef int b
+        cdef int64_t i
+        self.stored[:, :] = 0
+        self.add_integral(index, table.source, self.stored)
+        for b in range(self.species):
+            self.limited |= limit_crowding(self.stored[b], self.fields[channel.species, b], natural_rate)
+            for i in range(self.stored.shape[1]):
+                channel.events[b, i] += self.stored[b, i]
 
     cdef void add_closed_integral(self, _Channel channel, _Table table, int b, const double[::1] density) except *:
         """Dividing by one density at a time keeps everything in range as a population dies out."""
@@ -170,14 +189,17 @@ cdef class PairEquations:
                 )
                 total += self.weights[i] * table.counts[i]
             if other_neighbour:
-                self.convolve(self.weights, table.reach, self.field, channel.extent)
+                self.smear(self.weights, table.reach, self.field, channel.extent)
             else:
                 self.integral[:] = total
-            if focal_other and focal_neighbour and other_neighbour:
-                self.limited |= limit_crowding(self.integral, self.natural_rate + fabs(table.strength * density[d]))
             for i in range(size):
-                total = self.fields[a, b, i] if focal_other else density[a] * density[b]
-                channel.events[b, i] += self.integral[i] * total
+                self.integral[i] *= self.fields[a, b, i] if focal_other else density[a] * density[b]
+            if focal_other and focal_neighbour and other_neighbour:
+                self.limited |= limit_crowding(
+                    self.integral, self.fields[a, b], self.natural_rate + fabs(table.strength * density[d])
+                )
+            for i in range(size):
+                channel.events[b, i] += self.integral[i]
 
     cdef void add_change(self, _Channel channel, double single) except *:
         cdef int a = channel.species, b
@@ -187,14 +209,14 @@ cdef class PairEquations:
                 for i in range(self.inner.shape[0]):
                     self.change[a, b, i] -= channel.events[b, self.inner[i]]
             if channel.spread is not None:
-                self.convolve(channel.spread.weights, channel.spread.reach, channel.events[b], self.N)
+                self.smear(channel.spread.weights, channel.spread.reach, channel.events[b], self.N)
                 if channel.breeds and b == a:
                     for i in range(channel.spread.places.shape[0]):
                         self.integral[channel.spread.places[i]] += single * channel.spread.values[i]
                 for i in range(self.inner.shape[0]):
                     self.change[a, b, i] += self.integral[self.inner[i]]
 
-    cdef void convolve(self, const double[::1] weights, int64_t reach, const double[::1] field, int64_t extent) except *:
+    cdef void smear(self, const double[::1] weights, int64_t reach, const double[::1] field, int64_t extent) except *:
         """Leave the convolution in `integral`, out to `extent` and zero beyond."""
         cdef int64_t k, s
         cdef double weight
@@ -215,19 +237,20 @@ cdef class PairEquations:
                 out[s] += weight * (line[s - k] + line[s + k])
 
 
-cpdef bint limit_crowding(double[::1] rates, double natural_rate) noexcept:
-    """Level off the rates that the Kirkwood closure gives where they are absurd, and say if any was.
+cpdef bint limit_crowding(double[::1] events, const double[::1] moment, double natural_rate) noexcept:
+    """Level off the rate events / moment where it is absurd, and say if it was anywhere.
 
-    The closure divides by the density, so as that vanishes the rates grow as n^(-1/3) without bound,
-    and no step is short enough. Below the limit they are untouched.
+    KSA and FK divide by lower moments, so as the density n vanishes their rates grow as n^(-1/3) without
+    bound, and no step is short enough. Below the limit they are untouched.
     """
-    cdef double limit = CROWDING_LIMIT * natural_rate
+    cdef double limit
     cdef bint limited = False
     cdef int64_t i
-    for i in range(rates.shape[0]):
-        if rates[i] > limit:
-            rates[i] = limit * (1 + tanh(rates[i] / limit - 1))
-            limited = True
+    for i in range(events.shape[0]):
+        limit = CROWDING_LIMIT * natural_rate * max(moment[i], 0.0)
+        if events[i] > limit:
+            events[i] = limit * (1 + tanh(events[i] / limit - 1)) if limit > 0 else 0
+            limited = limited or limit > 0
     return limited
 
 

@@ -67,10 +67,9 @@ class Sites(Layout):
         if not self.periodic:
             return np.append(table, 0)[np.minimum(np.abs(offsets), len(table))]
         steps = np.arange(1 - len(table), len(table))
-        wrapped: Floats = np.bincount(steps % self.count, table[np.abs(steps)], self.count)[
+        return np.bincount(steps % self.count, table[np.abs(steps)], self.count).astype(float)[
             offsets % self.count
         ]
-        return wrapped
 
     def spatial_shape(self, order: int) -> tuple[int, ...]:
         return (math.comb(self.count + 2, 3),) if order == 3 else (self.count,) * order

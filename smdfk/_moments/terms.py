@@ -92,7 +92,8 @@ class Geometry:
         return found
 
     def terms(self, index: int) -> list[Term]:
-        channel, found = self._channels[index], []
+        channel = self._channels[index]
+        found: list[Term] = []
         links: list[tuple[int, Stencil | None]] = [*channel.neighbours.items()] or [(-1, None)]
         for source, stencil in links:
             rate = 0.0 if found else channel.rate

@@ -135,7 +135,9 @@ cdef class HabitatSweep(Sweep):
             for y in range(min(self.width, self.count - z * self.width)):
                 out[y] = weight * ratio[z * self.width + y]
 
-    cdef void read_ratio(self, int held, const Product *product, int64_t lower, int64_t upper, double *out) noexcept nogil:
+    cdef void read_ratio(
+        self, int held, const Product *product, int64_t lower, int64_t upper, double *out
+    ) noexcept nogil:
         """out[y] = g K for the product's pair at these sites, and species `held` at y."""
         cdef const double *first = self.inverse_row(product.lower, held, lower)
         cdef const double *second = self.inverse_row(product.upper, held, upper)

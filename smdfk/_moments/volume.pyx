@@ -160,13 +160,15 @@ cdef class VolumeSweep:
         for tap in range(self.runs[run, 4], self.runs[run, 4] + self.runs[run, 3]):
             k = _point(self.runs[run, 0], self.runs[run, 1], self.runs[run, 2] + tap - self.runs[run, 4])
             self.read_ratio(self.first, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio)
-            out = span(self.near, (row * self.tiles * self.taps + tap) * TILE, (self.tiles - 1) * self.taps * TILE + TILE)
+            out = part(self.near, row, self.tiles * self.taps * TILE).data + tap * TILE
             weight = item(self.weights, tap)
             for x in range(self.tiles * TILE):
                 out[x // TILE * self.taps * TILE + x % TILE] = weight * ratio[half - x]
             if self.second != self.first:
                 self.read_ratio(self.second, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio)
-            weight = pair_row(&self.volume, self.volume.inverse, self.target, self.source, k.i, k.j)[clipped(&self.volume, k.k)]
+            weight = pair_row(&self.volume, self.volume.inverse, self.target, self.source, k.i, k.j)[
+                clipped(&self.volume, k.k)
+            ]
             weight *= item(self.volume.density, self.target) * item(self.volume.density, self.source)
             out = part(self.far, row * self.taps + tap, self.far_stride).data
             for x in range(self.far_stride):
@@ -197,7 +199,9 @@ cdef class VolumeSweep:
             return (self.volume.N + 1) * (self.volume.N + 2) >> 1 if self.volume.dim == 3 else self.volume.N + 1
         return (i * (i + 1) >> 1) + j
 
-    cdef inline double *row(self, Buffer work, int which, int64_t i, int64_t j, int64_t start, int64_t stop) noexcept nogil:
+    cdef inline double *row(
+        self, Buffer work, int which, int64_t i, int64_t j, int64_t start, int64_t stop
+    ) noexcept nogil:
         """Where k = `start` is, in one of a thread's four volumes."""
         cdef int64_t place = ((i + self.extent) * self.pitch * (self.volume.dim == 3) + j + self.extent) * self.pitch
         check(-self.extent <= start and stop <= self.extent + 1 and max(llabs(i), llabs(j)) <= self.extent)
@@ -239,7 +243,7 @@ cdef class VolumeSweep:
         cdef double *out
         wanted.start, wanted.stop = _point(group[4], group[5], group[6]), _point(group[7], group[8], group[9])
         happening, count = self.grown(wanted, self.margin), wanted.stop.k - wanted.start.k
-        self.load(work, 0, self.target, s, lanes, self.grown(happening, self.reach if self.source == self.target else 0))
+        self.load(work, 0, self.target, s, lanes, self.grown(happening, self.reach * (self.source == self.target)))
         if self.source >= 0:
             if self.source != self.target:
                 self.load(work, 1, self.source, s, lanes, self.grown(happening, self.reach))
@@ -247,12 +251,13 @@ cdef class VolumeSweep:
             events = 2
         if self.separable:
             self.spread_along_later_axes(work, events, wanted, happening)
-        out = span(share, group[10], (wanted.stop.i - wanted.start.i) * (wanted.stop.j - wanted.start.j) * count * LANES)
+        out = span(share, group[10], (group[7] - group[4]) * (group[8] - group[5]) * count * LANES)
         for i in range(wanted.start.i, wanted.stop.i):
             for j in range(wanted.start.j, wanted.stop.j):
                 if self.loses:
                     self.kernels.accumulate(
-                        out, -1 if events else -self.rate, self.row(work, events, i, j, wanted.start.k, wanted.stop.k), count
+                        out, -1 if events else -self.rate,
+                        self.row(work, events, i, j, wanted.start.k, wanted.stop.k), count,
                     )
                 if self.spread.size:
                     self.add_arrivals(work, events, i, j, wanted.start.k, count, out)
@@ -292,7 +297,8 @@ cdef class VolumeSweep:
                         FORWARD, sums,
                         self.row(
                             work, self.source != self.target, i + self.runs[run, 0], j + self.runs[run, 1],
-                            aligned + self.runs[run, 2], aligned + self.runs[run, 2] + pairs.tiles * TILE + pairs.taps - 1,
+                            aligned + self.runs[run, 2],
+                            aligned + self.runs[run, 2] + pairs.tiles * TILE + pairs.taps - 1,
                         ),
                         &pairs,
                     )
@@ -328,7 +334,9 @@ cdef class VolumeSweep:
                 out = self.row(work, 1, i, j, start, stop)
                 memset(out, 0, (stop - start) * LANES * sizeof(double))
                 for step in range(-self.margin, self.margin + 1):
-                    self.kernels.accumulate(out, weights[step], self.row(work, 3, i, j + step, start, stop), stop - start)
+                    self.kernels.accumulate(
+                        out, weights[step], self.row(work, 3, i, j + step, start, stop), stop - start
+                    )
 
     cdef void add_arrivals(
         self, Buffer work, int events, int64_t i, int64_t j, int64_t start, int64_t count, double *out

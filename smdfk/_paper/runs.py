@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from smdfk._errors import AccuracyWarning
+from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
 from smdfk._moments.grid import Grid
 from smdfk._results.result import Result
@@ -84,7 +85,7 @@ class Runs:
 
     def simulation(self, name: str, **options: Any) -> Simulation:
         model, case = Model.preset(name), CASES[name]
-        density = case.density_factor * model.species[0].density
+        density = case.density_factor * greatest(model.species[0].density)
         model = replace(model, species=[replace(model.species[0], density=density)])
         box = case.founders / density
         return simulate(model, box=box, start="fixed", seed=self._seed, threads=self._threads, **options)

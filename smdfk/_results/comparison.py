@@ -64,7 +64,8 @@ class Comparison:
         predicted = {name: self._predicted(result) for name, result in self._results.items()}
         # Distances count by how much structure any closure sees there, or the flat tail would hide errors.
         structure = (
-            np.max([np.nan_to_num(np.abs(g - 1)) for _, g in predicted.values()] or [0], axis=0) + 1e-9
+            np.max([np.nan_to_num(np.abs(g - 1)) for _, g in predicted.values()] or [np.zeros(())], axis=0)
+            + 1e-9
         )
         rows = {name: self._measure(*arrays, structure) for name, arrays in predicted.items()}
         blank = (*[np.nan] * len(COLUMNS), "breaks down")

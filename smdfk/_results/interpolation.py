@@ -15,6 +15,6 @@ def resampled(nodes: Floats, values: Floats, points: Floats, smooth: bool, *, ev
     x, y = nodes, np.where(undefined, 0, values)
     if even:
         x, y = np.concatenate((-x[:0:-1], x)), np.concatenate((y[..., :0:-1], y), axis=-1)
-    degree = min(7 if even else 3, len(x) - 1 - len(x) % 2) if smooth else 1
+    degree = min(7 if even else 5, len(x) - 1 - len(x) % 2) if smooth else 1
     found = make_interp_spline(x, y, k=degree, axis=-1)(points)
     return np.where(undefined, np.nan, np.where(even & (points > nodes[-1]), 1.0, found))

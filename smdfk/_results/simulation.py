@@ -62,9 +62,7 @@ class _CountedTriplets(TripletSource):
         self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
     ) -> "xr.DataArray":
         if "triplet" not in self._dataset:
-            raise ModelError(
-                "this simulation did not count triplets: in one dimension, and with no habitat, run it with triplets=True"
-            )
+            raise ModelError("this simulation did not count triplets: in one dimension, give triplets=True")
         time = np.inf if _AVERAGE + "g" in self._dataset else float(self._dataset["t"][-1])
         if t is not None:
             nearest_index([time], t, "triplets were counted only")

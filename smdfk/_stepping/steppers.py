@@ -29,7 +29,7 @@ class Position:
     evaluations: int = 0
     next_dt: float = 0.0
     last_error: float = 1.0
-    limited_steps: int = 0  # those in which the Kirkwood closure had to be limited
+    limited_steps: int = 0  # those in which the closure had to be limited
 
 
 class Stepper(ABC):

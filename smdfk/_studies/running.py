@@ -113,8 +113,8 @@ class Run(ABC):
             )
         if outcome.position.limited_steps:
             doubts.append(
-                "a density became so low that the ksa closure, which divides by it, had to be limited. "
-                'From then on g is only a rough guide: closure="fk" needs no such limit'
+                f"a density became so low that the {request.closure.name} closure, which divides by it, had to be "
+                "limited. A closure is only a rough guide for so sparse a population: check it with `compare`"
             )
         return doubts
 
