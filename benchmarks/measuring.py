@@ -75,5 +75,5 @@ def in_fresh_process(code):
     )
     program = f"import smdfk\nfrom smdfk import *\n{code}\n{report}"
     return json.loads(
-        subprocess.run([sys.executable, "-c", program], check=True, stdout=subprocess.PIPE).stdout
+        subprocess.run([sys.executable, "-P", "-c", program], check=True, stdout=subprocess.PIPE).stdout
     )

@@ -14,7 +14,7 @@ def offset_rows(stencil):
     """Rows of (x, y, weight) for each offset that has one."""
     weights = np.pad(stencil.weights, (stencil.reach, 0), mode="reflect")
     offsets = np.argwhere(weights) - stencil.reach
-    return np.column_stack((np.pad(offsets, ((0, 0), (0, 2 - weights.ndim))), weights[weights > 0]))
+    return np.column_stack((np.pad(offsets, ((0, 0), (0, 2 - weights.ndim))), weights[weights > 0])).copy()
 
 
 def against_brute_force(problem, points, by_offset, rounds, **tables):
@@ -50,7 +50,7 @@ def test_plane(benchmark, report, rounds, timed):
     codes = np.zeros((2 * N + 1,) * 2, dtype=np.int32)
     codes[tuple(N + gaps.T)] = codes[tuple(N - gaps.T)] = np.arange(len(gaps))
     both_axes = np.array(np.broadcast_arrays(gaps.T[:, :, None], gaps.T[:, None, :]))
-    ranks = layout._locate(both_axes[:, 0], both_axes[:, 1])[0]
+    ranks = layout._locate(both_axes[:, 0], both_axes[:, 1])[0].copy()
     points = np.vstack((0 * second, second, third)).T
 
     def by_offset(stencil):

@@ -1,10 +1,15 @@
+import os
+
 import matplotlib
 import pytest
+from matplotlib import pyplot
 
 from smdfk._moments import tuning
 from smdfk._native import lanes
 
 matplotlib.use("Agg")
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(params=lanes.VARIANTS)
@@ -19,3 +24,9 @@ def eager_threads(monkeypatch):
     """Use threads even on grids too small to gain from them."""
     monkeypatch.setattr(tuning, "WORK_PER_THREAD", 1.0)
     monkeypatch.setattr(tuning.Governor, "choose", lambda governor: governor.most)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")

@@ -5,7 +5,7 @@ over one cell.
 """
 
 from libc.math cimport cos, exp, floor, log, pi, sqrt
-from libc.stdlib cimport drand48, srand48
+from posix.stdlib cimport drand48, srand48
 
 import numpy as np
 

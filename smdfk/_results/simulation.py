@@ -106,7 +106,10 @@ class Simulation(Result):
         return self._dataset["trajectories"]
 
     def positions(self, replicate: int = 0) -> dict[str, Floats]:
-        """Where the individuals of a kept replicate are at the end: by species, a row for each."""
+        """Where the individuals of a kept replicate are when it ends: by species, a row for each.
+
+        That is the last output time, or the end of the `average` window if that is later.
+        """
         replicate = _checks.integer("replicate", replicate, 0, self.trajectories.sizes["replicate"] - 1)
         patterns = np.split(
             self._dataset["positions"].values.copy(), np.cumsum(self._dataset["survivors"].values)

@@ -97,7 +97,8 @@ def _submit(
                     break
             if not pending:
                 return
-            for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
+            # Waking now and then lets Python handle a signal that another thread received.
+            for future in futures.wait(pending, 0.2, futures.FIRST_COMPLETED).done:
                 try:
                     outcome: T | Exception = future.result()
                 except Exception as error:

@@ -103,7 +103,7 @@ def test_info_shows_the_kernels_in_use(variant):
 
 def test_help_imports_nothing_heavy():
     code = "import sys, smdfk._cli.main; print(sorted({'numpy', 'xarray', 'matplotlib'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+    assert subprocess.run([sys.executable, "-P", "-c", code], capture_output=True, text=True).stdout == "[]\n"
 
 
 def test_steady():

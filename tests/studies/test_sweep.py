@@ -119,7 +119,7 @@ with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as executor:
     swept = smdfk.sweep(model, {"birth": [0.6, 0.7]}, executor=executor, **options)
 assert swept["density"].values[0, -1, 0] == first.density.values[-1, 0]
 """
-    assert subprocess.run([sys.executable, "-c", script], timeout=120).returncode == 0
+    assert subprocess.run([sys.executable, "-P", "-c", script], timeout=120).returncode == 0
 
 
 def test_on_a_dask_cluster_that_loses_a_worker(tmp_path):
