@@ -107,7 +107,7 @@ def paper(
         "runs/paper"
     ),
     full: Annotated[
-        bool, o.flag("--full", help="The paper's own grids, step and ensembles: about an hour.")
+        bool, o.flag("--full", help="The paper's own grids, step and ensembles, which take far longer.")
     ] = False,
     only: Annotated[str, o.flag(help="Some of 1 to 8, D1 and table.", metavar="1,D1,table")] = "",
     share: Annotated[

@@ -1,18 +1,20 @@
 """Running replicates, and counting their individuals, pairs and triplets."""
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport floor, pow, sqrt
+from libc.math cimport cbrt, floor, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
 from smdfk._individuals.cells cimport resize
 from smdfk._individuals.process cimport CROWDED, OUT_OF_MEMORY, PAUSED, REACHED, Process, Status
+from smdfk._individuals.random cimport scrambled
 from smdfk._native.buffers cimport Buffer, part, span, view
 
 
 cdef enum:
-    BUDGET = 2000000  # proposals or pairs between looks at Ctrl-C
+    BUDGET = 2000000     # proposals or pairs between looks at Ctrl-C
+    MOST_WORK = 20000000  # pairs or triplets in one census
 
 
 cdef struct Point:
@@ -30,7 +32,7 @@ cdef class Census:
     cdef Process process
     cdef object on_pause
     cdef double reach, done
-    cdef int64_t bins, triplet_bins, sites, side, room
+    cdef int64_t bins, triplet_bins, sites, side, room, thinning, sampled
     cdef Point *points       # sorted by cell
     cdef int64_t *firsts     # [cell]: its first point
     cdef int64_t *near       # the triplet bins of one point's neighbours
@@ -100,8 +102,9 @@ cdef class Census:
         if self.sites:
             self.count_by_site(singles, pairs)
         elif self.bins:
-            self.sort_points()
-            self.count_neighbours(pairs, triplets, with_triplets and self.triplet_bins)
+            with_triplets = with_triplets and self.triplet_bins
+            self.sort_points(with_triplets)
+            self.count_neighbours(pairs, triplets, with_triplets)
         if self.process.budget < 0:
             self.pause()
         return 0
@@ -144,12 +147,22 @@ cdef class Census:
             cell = cell * self.side + min(<int64_t>(position[axis] / self.process.box * self.side), self.side - 1)
         return cell
 
-    cdef int sort_points(self) except -1 nogil:
-        """Into cells at least `reach` wide, of which there are no more than individuals."""
+    cdef inline bint is_sampled(self, int species, int64_t individual) noexcept nogil:
+        """At random, but without drawing from the process's generator."""
+        return self.thinning == 1 or scrambled(self.process.random.a + (individual << 8) + species) % self.thinning == 0
+
+    cdef int sort_points(self, bint with_triplets) except -1 nogil:
+        """Into cells at least `reach` wide, of which there are no more than individuals.
+
+        A crowd is thinned to a random sample first, whose counts are scaled up without bias.
+        """
         cdef int dim = self.process.dim, species, axis
         cdef int64_t alive = self.process.alive, cells = 1, cell, i
+        cdef double around = alive * min(pow(2 * self.reach / self.process.box, dim), 1.0)
+        cdef double window = with_triplets * around * self.triplet_bins / self.bins
         cdef const double *position
         cdef Point *point
+        self.thinning = 1 + <int64_t>max(sqrt(alive * around / MOST_WORK), cbrt(alive * window * window / MOST_WORK))
         self.side = <int64_t>min(self.process.box / self.reach, pow(alive, 1.0 / dim) * (1 - 1e-9))
         self.side = self.side if self.side >= 3 else 1
         for _ in range(dim):
@@ -158,11 +171,15 @@ cdef class Census:
         memset(self.firsts, 0, (cells + 2) * sizeof(int64_t))
         for species in range(self.process.species):
             for i in range(self.process.populations[species].count):
-                self.firsts[self.cell_of(self.process.populations[species].positions + i * dim) + 2] += 1
+                self.firsts[self.cell_of(self.process.populations[species].positions + i * dim) + 2] += (
+                    self.is_sampled(species, i)
+                )
         for cell in range(cells):
             self.firsts[cell + 2] += self.firsts[cell + 1]
         for species in range(self.process.species):
             for i in range(self.process.populations[species].count):
+                if not self.is_sampled(species, i):
+                    continue
                 position = self.process.populations[species].positions + i * dim
                 cell = self.cell_of(position) + 1
                 point = &self.points[self.firsts[cell]]
@@ -170,6 +187,7 @@ cdef class Census:
                 point.species = species
                 for axis in range(dim):
                     point.position[axis] = position[axis]
+        self.sampled = self.firsts[cells]
         return 0
 
     cdef int count_neighbours(self, Buffer pairs, Buffer triplets, bint with_triplets) except -1 nogil:
@@ -179,9 +197,10 @@ cdef class Census:
         cdef int64_t around = 1 if side == 1 else 3 if dim == 1 else 9 if dim == 2 else 27
         cdef int64_t i, j, k, home, rest, code, digits, cell, scale, found, place
         cdef double box = self.process.box, per_bin = self.bins / self.reach, offset = 0, squared
+        cdef double weight = self.thinning * self.thinning
         cdef const Point *point
         cdef double *row
-        for i in range(self.process.alive):
+        for i in range(self.sampled):
             point, found = &self.points[i], 0
             home = self.cell_of(point.position)
             for code in range(around):
@@ -198,7 +217,7 @@ cdef class Census:
                         squared += offset * offset
                     place = <int64_t>(sqrt(squared) * per_bin)
                     if j > i and place < self.bins:
-                        span(pairs, (point.species * M + self.points[j].species) * self.bins + place, 1)[0] += 1
+                        span(pairs, (point.species * M + self.points[j].species) * self.bins + place, 1)[0] += weight
                     if with_triplets and j != i:
                         place = <int64_t>floor(offset * per_bin) + self.triplet_bins
                         if 0 <= place < width:
@@ -207,7 +226,7 @@ cdef class Census:
             for j in range(found):
                 row = span(triplets, (point.species * M * width + self.near[j]) * M * width, M * width)
                 for k in range(found):
-                    row[self.near[k]] += k != j
+                    row[self.near[k]] += (k != j) * weight * self.thinning
             self.process.budget -= found * found
             if self.process.budget < 0:
                 self.pause()

@@ -22,7 +22,7 @@ cdef struct Random:
     uint64_t a, b, c, d
 
 
-cdef inline uint64_t _scrambled(uint64_t x) noexcept nogil:
+cdef inline uint64_t scrambled(uint64_t x) noexcept nogil:
     x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ULL
     x = (x ^ (x >> 27)) * 0x94D049BB133111EBULL
     return x ^ (x >> 31)
@@ -31,8 +31,8 @@ cdef inline uint64_t _scrambled(uint64_t x) noexcept nogil:
 cdef inline void seed_random(Random *random, const uint64_t *key, uint64_t replicate) noexcept nogil:
     """A stream that depends only on the four words of `key` and on the replicate."""
     cdef uint64_t step = (replicate + 1) * 0x9E3779B97F4A7C15ULL
-    random.a, random.b = _scrambled(key[0] + step), _scrambled(key[1] + step)
-    random.c, random.d = _scrambled(key[2] + step), _scrambled(key[3] + step)
+    random.a, random.b = scrambled(key[0] + step), scrambled(key[1] + step)
+    random.c, random.d = scrambled(key[2] + step), scrambled(key[3] + step)
 
 
 cdef inline uint64_t _rotated(uint64_t x, int by) noexcept nogil:

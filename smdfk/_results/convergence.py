@@ -89,7 +89,7 @@ class Convergence:
                 )
                 limit += limits - best
                 levels = np.nan_to_num(np.maximum(np.abs(values[rows] - limits), doubts) / scale).max(axis=1)
-                error = levels[np.argmin(np.abs(x[:, None] - x[rows]), axis=1)]
+                error = np.maximum(levels, ROUNDING)[np.argmin(np.abs(x[:, None] - x[rows]), axis=1)]
                 total += error
                 self._series[source] = rows
                 self._orders[source] = (
@@ -154,7 +154,7 @@ class Convergence:
         for axes, (source, rows) in zip(panels, self._series.items(), strict=True):
             column, label = SOURCES[source]
             x = self._table[column].values[rows]
-            axes.plot(x, np.maximum(self._table[f"{source}_error"].values[rows], 1e-16), "o-")
+            axes.plot(x, self._table[f"{source}_error"].values[rows], "o-")
             axes.axhline(self._tol, color="0.6", linestyle="--", label="tolerance")
             axes.set(
                 xscale="linear" if source == "domain" else "log", yscale="log", title=self._order_text(source)

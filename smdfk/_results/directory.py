@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import tomli_w
@@ -59,6 +59,8 @@ class RunDirectory:
             with _signals.terminable():
                 yield
         finally:
+            with suppress(OSError):
+                os.unlink(lock.lock_file)
             lock.release()
 
     @contextmanager

@@ -148,6 +148,12 @@ class TimedRun(Run):
         if request.checked:
             try:
                 outcome, errors = accuracy.refine(request, plan, self.threads, self.trial)
+            except KeyboardInterrupt as error:
+                if self.directory:
+                    error.add_note(
+                        f"The grid was still being chosen. Continue with: smdfk resume {self.directory.path}"
+                    )
+                raise
             except SolverError:
                 if self.directory is None:
                     raise

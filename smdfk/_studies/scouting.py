@@ -29,9 +29,9 @@ def scouted(request: Request, plan: Plan, threads: int) -> Plan:
         return plan
     length, count = sizes(plan.grid)
     horizon = 30 * time_scale(request.model)
-    times = np.linspace(0, min(request.t_end or horizon, 3 * horizon), 9)[
-        -1 if request.t_end is None else 1 :
-    ]
+    end = min(request.t_end or horizon, 3 * horizon)
+    # Correlations reach furthest during growth, so most looks come early. A steady state needs only the last.
+    times = end / np.geomspace(20, 1, 9)[0 if request.t_end else -1 :]
     grid = replace(
         plan.grid,
         L=3 * length,
@@ -52,7 +52,7 @@ def scouted(request: Request, plan: Plan, threads: int) -> Plan:
     except SolverError:
         return plan
     visible = history.coordinates["r"][excess(history) > request.target / 4]
-    reach = 1.15 * float(visible.max(initial=0.0))
+    reach = 1.12 * float(visible.max(initial=0.0))
     for wanted in (reach, (reach + length) / 2):
         trial = replace(plan, grid=planning.resized(request, wanted, length / count))
         if wanted > length and planning.affordable(request, trial, threads):

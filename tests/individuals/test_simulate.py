@@ -201,9 +201,19 @@ def test_the_time_average_gives_the_steady_state():
     assert found["density_error"] < 0.15
 
 
+def test_a_crowd_is_sampled_without_bias():
+    crowd = Model([Species("A", 30_000)])
+    found = smdfk.simulate(crowd, 0, box=1, r_max=0.5, bins=4, triplets=True, replicates=60, seed=0)
+    assert_noise((found.g - 1) / found.g_error)
+    assert np.abs((found.triplet() - 1) / found.triplet()["error"]).max() < 4
+    assert found.triplet()["error"].max() < 0.05
+
+
 def test_an_exploding_population_stops():
     with pytest.raises(SolverError, match=r"max_population = 5,000 at t = \d"):
-        smdfk.simulate(logistic(competition=0), 100, max_population=5000, bins=1, r_max=1e-6)
+        smdfk.simulate(logistic(competition=0), 100, max_population=5000)
+    with pytest.raises(SolverError, match="5,000,000"):
+        smdfk.simulate(logistic(competition=0), 100, threads=1)
 
 
 @pytest.mark.parametrize(
