@@ -53,7 +53,8 @@ cdef class Brute:
             return self.triplets[high * (high + 1) * (high + 2) // 6 + middle * (middle + 1) // 2 + low]
         if max(a.x, b.x, c.x) - min(a.x, b.x, c.x) > N or max(a.y, b.y, c.y) - min(a.y, b.y, c.y) > N:
             return self.F2(a, b) * self.F2(a, c) * self.F2(b, c) / (self.F1(a) * self.F1(b) * self.F1(c))
-        return self.triplets[self.ranks[self.codes[N + b.x - a.x, N + c.x - a.x], self.codes[N + b.y - a.y, N + c.y - a.y]]]
+        low, high = self.codes[N + b.x - a.x, N + c.x - a.x], self.codes[N + b.y - a.y, N + c.y - a.y]
+        return self.triplets[self.ranks[low, high]]
 
     cdef double share(self, Point a, Point b, Point c) noexcept:
         """Of the events that happen to a, or that put an individual there."""
