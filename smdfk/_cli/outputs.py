@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smdfk import _checks
-from smdfk._errors import ModelError
 from smdfk._results import files, summary
 from smdfk._results.directory import RunDirectory
 from smdfk._results.result import Result
@@ -59,9 +58,7 @@ def report(result: Result, as_json: bool, plot: Path | None) -> None:
 def free_paths(folder: Path | None, names: tuple[str, ...], overwrite: bool) -> list[Path]:
     """Where a study will write, checked before it starts."""
     paths = [folder / name for name in names] if folder else []
-    for path in paths:
-        if path.exists() and not overwrite:
-            raise ModelError(f"{path} exists: choose another folder, or replace it with --overwrite")
+    files.require_free(paths, overwrite)
     if folder:
         with RunDirectory(folder).writing():
             pass

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
@@ -120,6 +120,13 @@ def build(kind: type[T], values: Table) -> T:
         if field.default is dataclasses.MISSING and field.name not in values:
             raise ModelError(f"{field.name!r} is missing: add it")
     return kind(**values)
+
+
+def from_columns(kind: Callable[[list[float], list[float]], T], path: str | os.PathLike[str]) -> T:
+    """A table from the two columns of a text file."""
+    columns = read_columns(Path(path))
+    with located(path):
+        return kind(*columns)
 
 
 def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: Path) -> T:

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +16,6 @@ from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model import document
 from smdfk._model.kernels import checked_columns, feature_width
-from smdfk._model.text import read_columns
 
 SMOOTH_SAMPLES = 1025
 ROUGH_SAMPLES = 8193
@@ -160,9 +158,7 @@ class TabulatedProfile(Profile):
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Self:
         """Read positions and values from the two columns of a text file."""
-        columns = read_columns(Path(path))
-        with document.located(path):
-            return cls(*columns)
+        return document.from_columns(cls, path)
 
     def __repr__(self) -> str:
         if len(self.x) <= 8:

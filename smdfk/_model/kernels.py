@@ -5,7 +5,6 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,6 @@ from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model import document
-from smdfk._model.text import read_columns
 
 MAX_TABLE_ROWS = 100_000
 _GAUSS_RULE = np.polynomial.legendre.leggauss(12)
@@ -184,9 +182,7 @@ class Tabulated(Kernel):
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Self:
         """Read distances and values from the two columns of a text file."""
-        columns = read_columns(Path(path))
-        with document.located(path):
-            return cls(*columns)
+        return document.from_columns(cls, path)
 
     def __repr__(self) -> str:
         if len(self.r) <= 8:

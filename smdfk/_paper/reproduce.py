@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 from smdfk import _checks
-from smdfk._errors import ModelError
 from smdfk._paper import claims
 from smdfk._paper.figures import FIGURES
 from smdfk._paper.runs import Runs
@@ -24,9 +23,7 @@ def reproduce(
     }
     text = []
     with directory.writing():
-        for path in paths.values():
-            if path.exists() and not overwrite:
-                raise ModelError(f"{path} exists: choose another folder, or replace it with --overwrite")
+        files.require_free(paths.values(), overwrite)
         for part, path in paths.items():
             if part == TABLE:
                 rows = [claim.row() for claim in claims.claims(runs)]

@@ -3,7 +3,7 @@
 import errno
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,6 +75,12 @@ def replacing(path: Path) -> Iterator[_PatientFile]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def require_free(paths: Iterable[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise ModelError(f"{path} exists: choose another folder, or replace it with --overwrite")
 
 
 def write_text(path: Path, text: str) -> None:
