@@ -65,6 +65,19 @@ def best_seconds(jobs, rounds, least=0.1):
     return best
 
 
+def typical_seconds(jobs, turns):
+    """The median time of each job. They take short turns, and each turn begins with a call that warms the caches.
+
+    This suits threads better than the best time, which needs every core to be undisturbed at once.
+    """
+    times = [[] for _ in jobs]
+    for _ in range(turns):
+        for job, record in zip(jobs, times, strict=True):
+            job()
+            record.append(best_seconds([job], 1)[0])
+    return np.median(times, axis=1)
+
+
 def in_fresh_process(code):
     """Run code that binds `result`; give its stats and the peak resident bytes of that process."""
     # VmHWM starts afresh with the new program, while ru_maxrss would inherit this process's peak.

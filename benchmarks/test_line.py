@@ -9,7 +9,7 @@ from smdfk import Grid
 from smdfk._moments import stencils
 
 import baselines
-from measuring import PAPER_GRIDS, Problem, best_seconds, in_fresh_process
+from measuring import PAPER_GRIDS, Problem, best_seconds, in_fresh_process, typical_seconds
 from oracles.paper import square_from_cone
 
 
@@ -70,12 +70,12 @@ THREADED = {**PAPER_GRIDS, "Ic/30": Grid(0.4, 30), "Ic/200": Grid(2, 200), "Ic/2
 
 
 @pytest.mark.parametrize("case", THREADED)
-def test_two_threads(benchmark, report, rounds, case):
+def test_two_threads(benchmark, report, timed, case):
     """Two unrelated one-thread runs side by side show what the machine's second core can give."""
     one, other, two = (Problem(case.split("/")[0], THREADED[case], threads) for threads in (1, 1, 2))
     with ThreadPoolExecutor(2) as pool:
         jobs = [one.step, two.step, lambda: list(pool.map(Problem.step, (one, other)))]
-        alone, shared, apart = best_seconds(jobs, 3 * rounds - 2)
+        alone, shared, apart = typical_seconds(jobs, (15 if "2000" in case else 60) if timed else 1)
     report(
         "an RK4 step on two threads", case, one_ms=1e3 * alone, gain=alone / shared, ceiling=2 * alone / apart
     )

@@ -12,12 +12,12 @@ smaller than a kernel. No individual is its own neighbour.
 
 from libc.math cimport INFINITY, floor, log
 from libc.stdint cimport int16_t, int32_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport free
 
 from smdfk._individuals.cells cimport add, deepen, empty, remove, splits, sub_cell
 from smdfk._individuals.random cimport below, bits, pick, seed_random, uniform
 from smdfk._individuals.shapes cimport draw_offset, interpolated, profile
-from smdfk._native.buffers cimport check, item, span, view
+from smdfk._native.buffers cimport check, item, span, view, zeroed
 
 import numpy as np
 
@@ -45,12 +45,12 @@ cdef class Process:
             self.key[word] = tables.key[word]
         self.expected = _keep(self, tables.expected)
         self.given, self.given_species = _keep(self, tables.given), _keep(self, tables.given_species)
-        self.populations = <Population *>_zeros(self.species, sizeof(Population))
-        self.starts = <Share *>_zeros(self.species, sizeof(Share))
-        self.lattices = <Lattice *>_zeros(len(tables.lattices), sizeof(Lattice))
-        self.channels = <Channel *>_zeros(len(tables.channels), sizeof(Channel))
-        self.totals = <double *>_zeros(len(tables.channels), sizeof(double))
-        self.thresholds = <int64_t *>_zeros(len(tables.channels), sizeof(int64_t))
+        self.populations = <Population *>zeroed(self.species, sizeof(Population))
+        self.starts = <Share *>zeroed(self.species, sizeof(Share))
+        self.lattices = <Lattice *>zeroed(len(tables.lattices), sizeof(Lattice))
+        self.channels = <Channel *>zeroed(len(tables.channels), sizeof(Channel))
+        self.totals = <double *>zeroed(len(tables.channels), sizeof(double))
+        self.thresholds = <int64_t *>zeroed(len(tables.channels), sizeof(int64_t))
         self.lattice_count, self.channel_count = len(tables.lattices), len(tables.channels)
         for index, share in enumerate(tables.starts):
             self.starts[index] = Share(_keep(self, share[0]), _keep(self, share[1]))
@@ -58,7 +58,7 @@ cdef class Process:
             lattice = &self.lattices[index]
             lattice.side, lattice.cells = side, side ** tables.dim
             lattice.fine = (lattice.side << splits(self.dim)) / tables.box
-            lattice.counts = <int32_t *>_zeros(lattice.cells, sizeof(int32_t))
+            lattice.counts = <int32_t *>zeroed(lattice.cells, sizeof(int32_t))
             if not deepen(lattice):
                 raise MemoryError()
             if not self.populations[species].last_lattice:
@@ -276,13 +276,6 @@ cdef Shape _shape(Process self, given) except *:
         given.kind, given.range, given.reach,
         _keep(self, given.knots), _keep(self, given.values), _keep(self, given.alias), _keep(self, given.shells),
     )
-
-
-cdef void *_zeros(size_t count, size_t size) except NULL:
-    cdef void *memory = calloc(count + 1, size)
-    if memory == NULL:
-        raise MemoryError()
-    return memory
 
 
 def sub_cells(int dim):

@@ -61,8 +61,8 @@ cdef class LineSweep(Sweep):
         # An odd number of cache lines a row, so that a column spreads over all sets of the cache.
         self.allocate_tables(self.rows // TILE, ((self.far_limit + LANES) // LANES + 1 | 1) * LANES, budget)
         for index in range(threads):
-            if self.panels[index].scratch.size < 2 * self.extent:
-                self.panels[index].scratch = self.allocate(2 * self.extent)
+            if self.spaces[index].scratch.size < 2 * self.extent:
+                self.spaces[index].scratch = self.allocate(2 * self.extent)
         self.inverse = self.allocate(species * species * (2 * self.extent + 1))
         self.edge = self.allocate(species * species)
         self.given = list(channels)
@@ -101,7 +101,7 @@ cdef class LineSweep(Sweep):
         cdef int b
         cdef double *line
         for s in prange(stop, nogil=True, num_threads=self.threads, schedule="static"):
-            line = span(self.panels[threadid()].scratch, 0, 2 * reach + 1) + reach
+            line = span(self.spaces[threadid()].scratch, 0, 2 * reach + 1) + reach
             for b in range(self.species):
                 read_line(&self.cone, source, channel.species, b, s, -reach, reach + 1, line, 1)
                 events[b, s] += _folded_dot(&weights[0], line, reach)
@@ -125,7 +125,7 @@ cdef class LineSweep(Sweep):
         cdef int64_t k
         for p in range(self.product_count):
             for k in prange(self.products[p].taps, num_threads=self.threads, schedule="static"):
-                self.fill_row(&self.products[p], k, self.panels[threadid()].scratch)
+                self.fill_row(&self.products[p], k, self.spaces[threadid()].scratch)
 
     cdef void fill_row(self, const Product *product, int64_t row, Buffer scratch) noexcept nogil:
         cdef int64_t k = min(self.k0 + row, product.weights.size - 1), tile, i
@@ -194,7 +194,7 @@ cdef class LineSweep(Sweep):
                     if start < stop:
                         self.read_rows(
                             a, group.held - self.origin, start - self.origin, stop - self.origin,
-                            self.rows_of(panel.lines, a, g, start, stop),
+                            self.rows_of(panel.space.lines, a, g, start, stop),
                         )
 
     cdef void read_rows(self, int a, int64_t s, int64_t start, int64_t stop, double *rows) noexcept nogil:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from smdfk._moments.rota cimport Rota
 from smdfk._native.buffers cimport Buffer
 from smdfk._native.filters cimport Taps
 from smdfk._native.lanes cimport LANES, Kernels
@@ -37,22 +38,30 @@ cdef struct Group:
     double inverse[LANES]      # 1 / F² of the held pair
 
 
+# What one thread needs only while it computes a panel.
+cdef struct Workspace:
+    Buffer lines  # [species][group][row][lane]
+    Buffer sums   # [group][row][lane]
+    Buffer scratch
+
+
 cdef struct Panel:
     int64_t held               # the row of the common point
     int64_t near_start         # where its entries begin in each near table, in tiles
     int64_t far_start          # added to a group's `held` for its column in each far table
     int groups
     Group group[MAX_GROUPS]
-    Buffer lines, results      # [species][group][row][lane]
-    Buffer sums                # [group][row][lane]
-    Buffer scratch
+    Buffer results             # [species][group][row][lane]
+    Workspace space
 
 
 cdef class Sweep:
     cdef const Kernels *kernels
     cdef Channel *channels
     cdef Product *products
-    cdef Panel *panels
+    cdef Rota rota
+    cdef Panel *panels      # one for each slot of the rota
+    cdef Workspace *spaces  # one for each thread
     cdef list arrays
     cdef public int threads  # may be lowered from what it was built for, and raised again
     cdef int species, channel_count, product_count, groups
@@ -68,6 +77,7 @@ cdef class Sweep:
     cdef Buffer allocate(self, int64_t size) except *
     cdef void allocate_tables(self, int64_t tiles, int64_t far_stride, int64_t budget) except *
     cdef void run(self, int64_t panel_count, Buffer out, bint fourier) except *
+    cdef void work(self, int thread, Buffer out) noexcept nogil
     cdef void fill_tables(self) noexcept nogil
     cdef void load(self, Panel *panel, int64_t index) noexcept nogil
     cdef void parents(

@@ -13,16 +13,17 @@ The `near` table holds w g K(y; x, u) and the `far` table K(z; x, u). Their prod
 side as a group, which makes every operation a vector one, and a few groups make up a thread's panel.
 
 A subclass loads lines from its packed state, fills the tables and stores the results. Each triplet lies
-on three lines, which are stored in three phases with no write shared within a phase. Every sum has a
-fixed order, so results do not depend on the number of threads.
+on three lines, which are stored in three phases in the order that rota.pyx keeps. Every sum has a fixed
+order, so results do not depend on the number of threads.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cython.parallel cimport prange
+from libc.stdlib cimport free
 from libc.string cimport memset
 
-from smdfk._native.buffers cimport check, item, part, span, view
+from smdfk._moments.rota cimport NO_SLOT, Slot
+from smdfk._native.buffers cimport check, item, part, span, view, zeroed
 from smdfk._native.filters cimport Filter, add_filtered
 from smdfk._native.lanes cimport BACKWARD, BOTH_WAYS, FORWARD, SLACK, TILE, Pairs, kernels_named
 
@@ -54,9 +55,11 @@ cdef class Sweep:
         self.channel_count = len(channels)
         self.halo = halo_rows(channels)
         self.rows = (length + 2 * self.halo + TILE - 1) // TILE * TILE
-        self.channels = <Channel *>_zeros(len(channels), sizeof(Channel))
-        self.products = <Product *>_zeros(2 * species * len(channels), sizeof(Product))
-        self.panels = <Panel *>_zeros(threads, sizeof(Panel))
+        self.channels = <Channel *>zeroed(len(channels), sizeof(Channel))
+        self.products = <Product *>zeroed(2 * species * len(channels), sizeof(Product))
+        self.rota = Rota(threads)
+        self.panels = <Panel *>zeroed(self.rota.size, sizeof(Panel))
+        self.spaces = <Workspace *>zeroed(threads, sizeof(Workspace))
         for index, given in enumerate(channels):
             channel = &self.channels[index]
             channel.species, channel.loses, channel.breeds = given.species, given.loses, given.breeds
@@ -78,16 +81,18 @@ cdef class Sweep:
                 channel.offspring = self.keep(landing)
                 channel.landing = np.flatnonzero(landing).max(initial=0) - self.rows - LANES
                 transform = max(transform, channel.spread.largest)
-        for index in range(threads):
-            self.panels[index].lines = self.allocate(species * groups * self.rows * LANES)
+        for index in range(self.rota.size):
             self.panels[index].results = self.allocate(species * groups * self.rows * LANES)
-            self.panels[index].sums = self.allocate(groups * self.rows * LANES)
-            self.panels[index].scratch = self.allocate(max(transform * LANES, self.rows + 2 * LANES))
+        for index in range(threads):
+            self.spaces[index].lines = self.allocate(species * groups * self.rows * LANES)
+            self.spaces[index].sums = self.allocate(groups * self.rows * LANES)
+            self.spaces[index].scratch = self.allocate(max(transform * LANES, self.rows + 2 * LANES))
 
     def __dealloc__(self):
-        PyMem_Free(self.channels)
-        PyMem_Free(self.products)
-        PyMem_Free(self.panels)
+        free(self.channels)
+        free(self.products)
+        free(self.panels)
+        free(self.spaces)
 
     cdef Buffer keep(self, array) except *:
         self.arrays.append(np.ascontiguousarray(array, dtype=float).ravel())
@@ -113,8 +118,8 @@ cdef class Sweep:
 
     cdef void run(self, int64_t panel_count, Buffer out, bint fourier) except *:
         """Add the share of every line to `out`, taking the tables a chunk of k at a time."""
-        cdef int64_t batch, left, taps
-        cdef int first, second, p, i, count
+        cdef int64_t taps
+        cdef int first, second, p, thread
         self.fourier = fourier
         self.k0 = 0
         while self.k0 < max(self.widest, 1):
@@ -126,19 +131,25 @@ cdef class Sweep:
                     self.first, self.second = first, second
                     with nogil:
                         self.fill_tables()
-                    for batch in range((panel_count + self.threads - 1) // self.threads):
-                        left = panel_count - batch * self.threads
-                        count = <int>min(left, self.threads)
-                        with nogil:
-                            for i in prange(count, num_threads=self.threads, schedule="static"):
-                                self.load(&self.panels[i], batch * self.threads + i)
-                                self.compute(&self.panels[i])
-                                self.store(&self.panels[i], 0, out)
-                            for p in range(1, 3):
-                                for i in prange(count, num_threads=self.threads, schedule="static"):
-                                    self.store(&self.panels[i], p, out)
+                    self.rota.reset(panel_count)
+                    while self.rota.begin_round():
+                        for thread in prange(self.threads, nogil=True, num_threads=self.threads, schedule="static"):
+                            self.work(thread, out)
                         PyErr_CheckSignals()
             self.k0 += self.chunk
+
+    cdef void work(self, int thread, Buffer out) noexcept nogil:
+        cdef int index = self.rota.next_job(thread, NO_SLOT)
+        cdef const Slot *slot
+        cdef Panel *panel
+        while index != NO_SLOT:
+            slot, panel = &self.rota.slots[index], &self.panels[index]
+            if slot.phase == 0:
+                panel.space = self.spaces[thread]
+                self.load(panel, slot.panel)
+                self.compute(panel)
+            self.store(panel, slot.phase, out)
+            index = self.rota.next_job(thread, index)
 
     cdef void fill_tables(self) noexcept nogil:
         """Fill each product's tables for k0 ≤ k < k0 + taps, with zero weight past its reach."""
@@ -173,7 +184,7 @@ cdef class Sweep:
             if not channel.rate:
                 pad = self.halo - margin if channel.first_product < channel.last_product else SLACK
                 for g in range(panel.groups):
-                    _clear(part(panel.sums, g, size), &panel.group[g], margin + pad)
+                    _clear(part(panel.space.sums, g, size), &panel.group[g], margin + pad)
             for p in range(channel.first_product, channel.last_product):
                 if self.products[p].taps:
                     self.add_neighbours(panel, &self.products[p], margin)
@@ -224,8 +235,8 @@ cdef class Sweep:
                     touched = (pairs.tiles * TILE + pairs.first + pairs.taps - 1) * LANES
                     self.kernels.neighbours(
                         product.ways,
-                        span(part(panel.sums, g, size), start * LANES, touched),
-                        span(part(panel.lines, product.source * self.groups + g, size), start * LANES, touched),
+                        span(part(panel.space.sums, g, size), start * LANES, touched),
+                        span(part(panel.space.lines, product.source * self.groups + g, size), start * LANES, touched),
                         &pairs,
                     )
 
@@ -234,14 +245,14 @@ cdef class Sweep:
         cdef const Group *group = &panel.group[g]
         cdef int64_t size = self.rows * LANES, centre = self.rows + LANES, index, place
         cdef int64_t start = group.start, count = group.stop - group.start
-        cdef Buffer line = part(panel.lines, channel.species * self.groups + g, size)
+        cdef Buffer line = part(panel.space.lines, channel.species * self.groups + g, size)
         cdef Buffer result = part(panel.results, channel.species * self.groups + g, size)
         cdef Buffer events = line
         cdef const double *own
         cdef const double *near
         cdef const double *far
         if not channel.rate:
-            events = part(panel.sums, g, size)
+            events = part(panel.space.sums, g, size)
             if channel.spread:
                 start -= channel.spread.reach
                 count += 2 * channel.spread.reach
@@ -253,9 +264,9 @@ cdef class Sweep:
                 count + LANES - 1,
             ) + count - 1
             if self.k0:  # the first chunk has counted these
-                memset(span(panel.scratch, 0, count + LANES), 0, (count + LANES) * sizeof(double))
-                own = near = panel.scratch.data
-                far = panel.scratch.data + count
+                memset(span(panel.space.scratch, 0, count + LANES), 0, (count + LANES) * sizeof(double))
+                own = near = panel.space.scratch.data
+                far = panel.space.scratch.data + count
             if self.ceiling and channel.first_product < channel.last_product:
                 _bound(span(events, start * LANES, count * LANES), count, group.inverse, self.ceiling)
             self.kernels.events(
@@ -279,7 +290,7 @@ cdef class Sweep:
                 span(events, place, LANES), 1,
             )
         if channel.spread:
-            add_filtered(channel.spread, result, events, group.start, group.stop, panel.scratch, self.fourier)
+            add_filtered(channel.spread, result, events, group.start, group.stop, panel.space.scratch, self.fourier)
 
     cdef void add_offspring(self, Panel *panel, const Channel *channel, int g) noexcept nogil:
         cdef const Group *group = &panel.group[g]
@@ -320,13 +331,6 @@ cdef void _add_products(Sweep sweep, int target, int source, weights) except *:
         product.lower, product.upper = (source, target) if ways == BACKWARD else (target, source)
         sweep.product_count += 1
     sweep.widest = max(sweep.widest, len(weights))
-
-
-cdef void *_zeros(size_t count, size_t size) except NULL:
-    cdef void *memory = PyMem_Calloc(count + 1, size)
-    if memory == NULL:
-        raise MemoryError()
-    return memory
 
 
 cdef inline void _clear(Buffer rows, const Group *group, int64_t margin) noexcept nogil:

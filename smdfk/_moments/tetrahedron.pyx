@@ -60,7 +60,7 @@ cdef class HabitatSweep(Sweep):
         cdef double weight
         cdef double *line
         for x in prange(self.count, nogil=True, num_threads=self.threads, schedule="static"):
-            line = span(self.panels[threadid()].scratch, 0, self.count)
+            line = span(self.spaces[threadid()].scratch, 0, self.count)
             for row in range(self.halo + x - reach, self.halo + x + reach + 1):
                 weight = weights[max(row - self.halo - x, self.halo + x - row)] * item(self.weights, row)
                 for b in range(self.species if weight else 0):
@@ -107,7 +107,7 @@ cdef class HabitatSweep(Sweep):
             for tile in prange(self.rows // TILE, num_threads=self.threads, schedule="static"):
                 for row in range(self.products[p].taps):
                     for v in range(tile * TILE, (tile + 1) * TILE):
-                        self.fill_pair(&self.products[p], row, v, span(self.panels[threadid()].scratch, 0, self.count))
+                        self.fill_pair(&self.products[p], row, v, span(self.spaces[threadid()].scratch, 0, self.count))
 
     cdef void fill_pair(self, const Product *product, int64_t row, int64_t v, double *ratio) noexcept nogil:
         """The entries of the pair of rows (v, v + k), for every held point. Those of absent pairs stay zero."""
@@ -165,7 +165,7 @@ cdef class HabitatSweep(Sweep):
             for lane in range(LANES):
                 panel.group[g].inverse[lane] = inverse[z + lane] if lane < lanes else 0
             for a in range(self.species):
-                line = part(panel.lines, a * self.groups + g, self.rows * LANES).data
+                line = part(panel.space.lines, a * self.groups + g, self.rows * LANES).data
                 for row in range(self.rows):
                     x, weight = self.sites[row], item(self.weights, row)
                     if lanes == LANES and x >= z + LANES:

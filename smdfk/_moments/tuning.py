@@ -12,8 +12,8 @@ from smdfk._moments.stencils import Channel
 from smdfk._moments.tetrahedron import HabitatSweep
 from smdfk._moments.volume import VolumeSweep
 
-# Threads meet three times a batch of lines, so each needs this many multiply-adds a sweep to gain.
-WORK_PER_THREAD = 5e6
+# A thread repays its share of the meetings and cache traffic from about this many multiply-adds a sweep.
+WORK_PER_THREAD = 1.1e6
 LEAST_TABLES = 2**21
 MOST_TABLES = 2**25
 
@@ -25,7 +25,7 @@ def table_budget(layout: Layout) -> int:
 
 
 def _team(layout: Layout, channels: Sequence[Channel], threads: int) -> int:
-    taps = 50 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
+    taps = 20 + sum(3 * stencil.reach for channel in channels for stencil in channel.neighbours.values())
     taps += sum(min(channel.margin, 60) for channel in channels)
     return max(1, min(threads, int(3 * layout.size * taps / WORK_PER_THREAD), layout.N // 8))
 

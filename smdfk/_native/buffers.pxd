@@ -1,6 +1,7 @@
 # Plain buffers for nogil code. Every pointer comes from `span`, which a checked build verifies.
 
 from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc
 
 
 cdef extern from "Python.h":
@@ -18,6 +19,14 @@ cdef inline Buffer view(const double[::1] array) noexcept:
     if array.shape[0] == 0:
         return Buffer(NULL, 0)
     return Buffer(<double *>&array[0], array.shape[0])
+
+
+cdef inline void *zeroed(size_t count, size_t size) except NULL:
+    """An array of structs, for the caller to `free`."""
+    cdef void *memory = calloc(count + 1, size)
+    if memory == NULL:
+        raise MemoryError()
+    return memory
 
 
 cdef inline void check(bint condition) noexcept nogil:
