@@ -78,15 +78,24 @@ def typical_seconds(jobs, turns):
     return np.median(times, axis=1)
 
 
+# A signal handler runs just when Ctrl-C would be seen, so the longest gap between ticks is the longest wait.
+# VmHWM starts afresh with the new program, while ru_maxrss would inherit the parent's peak.
+WATCHED = """
+import json, re, signal, time
+from smdfk import *
+
+ticks = [time.perf_counter()]
+signal.signal(signal.SIGALRM, lambda *_: ticks.append(time.perf_counter()))
+signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
+{code}
+signal.setitimer(signal.ITIMER_REAL, 0)
+deaf = max(later - earlier for earlier, later in zip(ticks, [*ticks[1:], time.perf_counter()]))
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+print(json.dumps(dict(result.stats, peak=peak, deaf=deaf)))
+"""
+
+
 def in_fresh_process(code):
-    """Run code that binds `result`; give its stats and the peak resident bytes of that process."""
-    # VmHWM starts afresh with the new program, while ru_maxrss would inherit this process's peak.
-    report = (
-        "import json, re\n"
-        "peak = int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) * 1024\n"
-        "print(json.dumps(dict(result.stats, peak=peak)))"
-    )
-    program = f"import smdfk\nfrom smdfk import *\n{code}\n{report}"
-    return json.loads(
-        subprocess.run([sys.executable, "-P", "-c", program], check=True, stdout=subprocess.PIPE).stdout
-    )
+    """Run code that binds `result`. Gives its stats, the peak resident bytes and the longest wait for Ctrl-C."""
+    command = [sys.executable, "-P", "-c", WATCHED.format(code=code)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)

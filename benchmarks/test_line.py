@@ -1,5 +1,6 @@
 """The FK sweep in one dimension."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -92,13 +93,12 @@ def test_time_per_triplet(benchmark, report, rounds, timed, N):
     benchmark.pedantic(large.step, rounds=2)
 
 
-def measure_memory(benchmark, report, folder, case, L, N, method, snapshots=True):
-    out = f", out={str(folder)!r}" * snapshots
-    code = (
-        f"result = solve(Model.preset({case!r}), 0.05, grid=Grid({L}, {N}), method={method!r}, dt=0.05{out})"
-    )
-    idle = in_fresh_process(f"result = solve(Model.preset('Ib'), 0, grid=Grid(2, 20){out}, overwrite=True)")
-    stats = benchmark.pedantic(in_fresh_process, [code.replace("dt=", "overwrite=True, dt=")])
+def measure_memory(benchmark, report, folder, case, L, N, method):
+    out = f"out={str(folder)!r}, overwrite=True"
+    code = f"result = solve(Model.preset({case!r}), 0.05, grid=Grid({L}, {N}), method={method!r}, dt=0.05, {out})"
+    idle = in_fresh_process(f"result = solve(Model.preset('Ib'), 0, grid=Grid(2, 20), {out})")
+    stats = benchmark.pedantic(in_fresh_process, [code])
+    shutil.rmtree(folder)
     state = 4 * (N + 1) * (N + 2)
     report(
         "peak resident memory of one step",
@@ -108,6 +108,7 @@ def measure_memory(benchmark, report, folder, case, L, N, method, snapshots=True
         python_MB=idle["peak"] / 1e6,
         states=(stats["peak"] - idle["peak"]) / state,
         seconds=stats["seconds"],
+        ctrl_c_wait=stats["deaf"],
     )
 
 
@@ -120,4 +121,4 @@ def test_memory(benchmark, report, timed, tmp_path, case, L, N, method):
 
 
 def test_one_huge_step(benchmark, report, timed, huge, tmp_path):
-    measure_memory(benchmark, report, tmp_path, "Ic", *((120, 30_000) if timed else (2, 200)), "lsrk4", False)
+    measure_memory(benchmark, report, tmp_path, "Ic", *((120, 30_000) if timed else (2, 200)), "lsrk4")

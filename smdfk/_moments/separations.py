@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from smdfk._arrays import Floats, Integers
+from smdfk._arrays import SLAB, Floats, Integers
 from smdfk._model.habitat import greatest
 from smdfk._moments.classes import RELABELLINGS, Classes, class_count
 from smdfk._moments.closures import correlation
@@ -32,7 +32,9 @@ class Homogeneous(Layout):
         product = np.ones(())
         for moment in self.split(state):
             product = np.multiply.outer(product, density)
-            moment.reshape(product.size, -1)[:] = product.reshape(-1, 1)
+            rows = moment.reshape(product.size, -1)
+            for start in range(0, rows.shape[1], SLAB):
+                rows[:, start : start + SLAB] = product.reshape(-1, 1)
 
     @property
     def coordinates(self) -> dict[str, Floats]:

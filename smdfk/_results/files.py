@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PARTIAL = ".partial"
+# A large file goes to the disk in pieces, as Ctrl-C cannot break into the wait for it.
+SYNC_BYTES = 2**28
 
 
 class SoundFileError(ModelError):
@@ -31,6 +33,7 @@ class _PatientFile(io.FileIO):
     """Keeps its first write error for later, because HDF5 cannot close a file after seeing one."""
 
     failure: OSError | None = None
+    _unsynced = 0
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
@@ -38,6 +41,10 @@ class _PatientFile(io.FileIO):
         try:
             while rest and not self.failure:
                 rest = rest[super().write(rest) :]
+            self._unsynced += size
+            if self._unsynced > SYNC_BYTES:
+                self._unsynced = 0
+                os.fsync(self.fileno())
         except OSError as error:
             self.failure = error
         return size

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smdfk import _machine, _signals
-from smdfk._arrays import Floats
+from smdfk._arrays import SLAB, Floats
 from smdfk._errors import ModelError
 from smdfk._model.model import Model
 from smdfk._moments.layout import Layout
@@ -19,7 +19,6 @@ _NAMES = ("F1", "F2", "F3")
 _SPECIES_AXES = ("species", "neighbour", "third")
 _COUNTERS = ("time", "steps", "evaluations", "next_dt", "last_error", "limited_steps")
 _CHUNK = 2**17
-_SLAB = 32 * _CHUNK
 
 
 def write_snapshot(path: Path, layout: Layout, plan: Plan, position: Position) -> None:
@@ -56,13 +55,13 @@ def _text() -> Any:
 
 
 def _slabs(moment: Floats) -> Iterator[tuple[Any, ...]]:
-    """Pieces small enough that a copy of one costs nothing and Ctrl-C need not wait."""
-    if moment.size <= _SLAB or moment.shape[-1] < _CHUNK:
+    """Pieces that are made of whole chunks."""
+    if moment.size <= SLAB or moment.shape[-1] < _CHUNK:
         yield (...,)
         return
     for leading in np.ndindex(moment.shape[:-1]):
-        for start in range(0, moment.shape[-1], _SLAB):
-            yield (*leading, slice(start, min(start + _SLAB, moment.shape[-1])))
+        for start in range(0, moment.shape[-1], SLAB):
+            yield (*leading, slice(start, min(start + SLAB, moment.shape[-1])))
 
 
 def snapshot_time(path: Path) -> float:

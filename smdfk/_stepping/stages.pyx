@@ -14,7 +14,7 @@ cdef enum:
     MAX_TERMS = 8
     MAX_PARTS = 64
     BLOCK = 512          # doubles of each array that stay in cache through all updates
-    SLAB = 65536         # blocks between looks at Ctrl-C
+    SLAB = 16384         # blocks between looks at Ctrl-C
     THREADED = 32768     # shorter arrays are quicker on one thread
 
 

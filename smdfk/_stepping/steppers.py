@@ -39,16 +39,21 @@ class Stepper(ABC):
         self.equations, self.position, self.dt = equations, start, dt
         self.intact = True
         self._evaluations = start.evaluations
-        self._spare = [np.zeros(len(start.state)) for _ in range(spare)]
+        self._spare = [np.empty(len(start.state)) for _ in range(spare)]
+        for array in self._spare:  # left to the first sweep, mapping gigabytes would keep Ctrl-C waiting
+            self._mix((array, []))
 
-    @abstractmethod
     def step(self, stop: float) -> None:
         """Take one step, which does not pass `stop`."""
+        with np.errstate(all="ignore"):  # `_defect` reports what matters
+            self._step(stop)
+
+    @abstractmethod
+    def _step(self, stop: float) -> None: ...
 
     def _add_rate(self, state: Floats, out: Floats) -> None:
         self._evaluations += 1
-        with np.errstate(all="ignore"):  # `_defect` reports what matters
-            self.equations.add_rate(state, out)
+        self.equations.add_rate(state, out)
 
     def _mix(self, *updates: tuple[Floats, list[tuple[float, Floats]]]) -> None:
         mix(list(updates), self.equations.threads)
@@ -83,7 +88,7 @@ class Stepper(ABC):
 class FixedStepper(Stepper):
     """Steps end on multiples of dt. A stop between two of them splits that one step and moves no other."""
 
-    def step(self, stop: float) -> None:
+    def _step(self, stop: float) -> None:
         now = self.position.time
         slack = 1e-9 * self.dt + 4 * math.ulp(now)
         passed = math.floor((now + slack) / self.dt)
@@ -147,7 +152,7 @@ class AdaptiveStepper(Stepper):
         self._have_slope = False
         self._shortest = SHORTEST_STEP * min(dt, safe_step(equations.layout.model, equations.layout.closure))
 
-    def step(self, stop: float) -> None:
+    def _step(self, stop: float) -> None:
         here = self.position
         proposal, growth, defect = here.next_dt, 5.0, None
         while proposal > self._shortest:
@@ -191,8 +196,7 @@ class AdaptiveStepper(Stepper):
         error = slopes[2]
         self._mix((error, sorted(combined(self._method.error), key=lambda term: term[1] is not error)))
         layout = self.equations.layout
-        with np.errstate(all="ignore"):
-            floors = layout.error_floors(state) + UNDERFLOW
+        floors = layout.error_floors(state) + UNDERFLOW
         return scaled_error(error, state, layout.edges, floors, self.equations.threads) / self._tol
 
 

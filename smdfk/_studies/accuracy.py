@@ -1,8 +1,9 @@
 """Estimating the error of a run, and refining the plan until that meets the tolerance.
 
-A run is checked by a chain of cheaper ones: the first has a wider spacing, the second also a shorter
-domain, and the third also finer steps. Each difference is mostly the error of the cruder run in that one
-respect, and is scaled cautiously to that of the run itself.
+A run is checked by a cheaper one with a wider spacing and a shorter domain, and that by one with finer
+steps. Each difference is mostly the error of the cruder run, and is scaled cautiously to that of the run
+itself. If that does not show the tolerance to be met, a run with only the wider spacing tells the errors
+of spacing and domain apart.
 """
 
 import math
@@ -28,6 +29,8 @@ Evaluate = Callable[[Plan, str], Outcome]
 
 MAX_TRIALS = 12
 ROUNDING = 1e-13
+# The check of adaptive steps has a tolerance this many times smaller.
+FINER_TOL = 12
 # The residual of a steady state, as a share of the tolerance.
 STEADY_MARGIN = 1e-3
 
@@ -53,35 +56,59 @@ def estimate(request: Request, plan: Plan, history: History, evaluate: Evaluate)
         except SolverError:
             return None
 
-    errors, cheap_plan, cheap = Errors(), plan, history
-    if planning.needs_grid(request):
-        errors, smooth = Errors(1.0, 0.0 if model.habitat else 1.0), is_smooth(model)
-        (length, count), stretch = sizes(plan.grid), 4 / 3 if smooth else 2
-        count = max(2, math.ceil(count / stretch))
-        length = length if model.habitat else count * stretch * plan.grid.h
-        trial = replace(plan, grid=replace(plan.grid, L=length, N=count))
-        if wide := attempt(trial, "checking the spacing"):
-            gap = difference(model, history, wide, share=0.5)
-            errors = replace(errors, spacing=gap * _gain(model, gap))
-            cheap_plan, cheap = trial, wide
-        count = max(2, math.floor(0.75 * sizes(cheap_plan.grid)[1]))
-        trial = replace(plan, grid=replace(plan.grid, L=count * cheap_plan.grid.h, N=count))
-        if not model.habitat and (short := attempt(trial, "checking the domain")):
-            errors = replace(errors, domain=_domain_error(request, history, short, cheap))
-            cheap_plan, cheap = trial, short
-    if request.t_end is None:  # a steady state is solved far more closely than its grid is trusted
-        return replace(errors, step=plan.step_tol * STEADY_MARGIN * 30)
+    if not planning.needs_grid(request):
+        return _with_step_error(request, Errors(), plan, _step_gap(request, plan, history, attempt))
+    wide_plan, cheap_plan = _cruder_plans(request, plan)
+    cheap = attempt(cheap_plan, "checking the grid")
+    gap = _step_gap(request, cheap_plan if cheap else plan, cheap or history, attempt)
+    domain = 0.0 if model.habitat else _domain_error(request, history, cheap, history)
+    errors = _with_step_error(request, Errors(_spacing_error(model, history, cheap), domain), plan, gap)
+    if errors.total <= request.target or cheap_plan == wide_plan:
+        return errors
+    wide = attempt(wide_plan, "checking the spacing")
+    domain = _domain_error(request, history, cheap, wide or history)
+    return _with_step_error(request, Errors(_spacing_error(model, history, wide), domain), plan, gap)
+
+
+def _cruder_plans(request: Request, plan: Plan) -> tuple[Plan, Plan]:
+    """One with a wider spacing, and one that also has a shorter domain unless that is a habitat."""
+    (length, count), stretch = sizes(plan.grid), 4 / 3 if is_smooth(request.model) else 2
+    count = max(2, math.ceil(count / stretch))
+    length = length if request.model.habitat else count * stretch * plan.grid.h
+    wide = replace(plan, grid=replace(plan.grid, L=length, N=count))
+    if request.model.habitat:
+        return wide, wide
+    count = max(2, math.floor(0.75 * count))
+    return wide, replace(plan, grid=replace(plan.grid, L=count * wide.grid.h, N=count))
+
+
+def _step_gap(
+    request: Request, plan: Plan, history: History, attempt: Callable[[Plan, str], History | None]
+) -> float:
+    """How far finer steps move the run of `plan`. A steady state has no steps."""
+    if request.t_end is None:
+        return 0.0
     finer = (
-        replace(cheap_plan, step_tol=plan.step_tol / 12)
-        if plan.adaptive
-        else replace(cheap_plan, dt=plan.dt / 2)
+        replace(plan, step_tol=plan.step_tol / FINER_TOL) if plan.adaptive else replace(plan, dt=plan.dt / 2)
     )
     fine = attempt(finer, "checking the step")
-    gap = difference(model, cheap, fine) if fine else 1.0
+    return difference(request.model, history, fine) if fine else 1.0
+
+
+def _with_step_error(request: Request, errors: Errors, plan: Plan, gap: float) -> Errors:
+    if request.t_end is None:  # a steady state is solved far more closely than its grid is trusted
+        return replace(errors, step=plan.step_tol * STEADY_MARGIN * 30)
     # Where output times alone set the steps, the two runs are the same, and both within the finer tolerance.
-    step = 1.5 * gap + (finer.step_tol if plan.adaptive else 0.0)
+    step = 1.5 * gap + (plan.step_tol / FINER_TOL if plan.adaptive else 0.0)
     # The step's error also lifts g off 1 far out, where it would pass for an error of the domain.
     return replace(errors, step=step, domain=max(errors.domain - 3 * gap, errors.domain / 4))
+
+
+def _spacing_error(model: Model, history: History, wide: History | None) -> float:
+    if wide is None:
+        return 1.0
+    gap = difference(model, history, wide, share=0.5)
+    return gap * _gain(model, gap)
 
 
 def _gain(model: Model, gap: float) -> float:
@@ -93,8 +120,10 @@ def _gain(model: Model, gap: float) -> float:
     return min(1.0, max(least, 2 * math.pow(gap, 0.4)))
 
 
-def _domain_error(request: Request, history: History, short: History, long: History) -> float:
+def _domain_error(request: Request, history: History, short: History | None, long: History) -> float:
     """The error at the boundary goes with what is left of g − 1 there."""
+    if short is None:
+        return 1.0
     if request.finite_size:  # g tends to ζ⁽²⁾, not 1, so only the inner part can converge
         return difference(request.model, long, short, share=0.5)
     ours, theirs = tail(history), tail(short)

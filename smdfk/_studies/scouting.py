@@ -53,8 +53,11 @@ def scouted(request: Request, plan: Plan, threads: int) -> Plan:
         return plan
     visible = history.coordinates["r"][excess(history) > request.target / 4]
     reach = 1.12 * float(visible.max(initial=0.0))
-    for wanted in (reach, (reach + length) / 2):
-        trial = replace(plan, grid=planning.resized(request, wanted, length / count))
-        if wanted > length and planning.affordable(request, trial, threads):
-            return trial
-    return plan
+    ample, enough, halfway = (
+        replace(plan, grid=planning.resized(request, wanted, length / count)) if wanted > length else plan
+        for wanted in (1.25 * reach, reach, (reach + length) / 2)
+    )
+    # FK's correlations can reach further than the scout's. Where room is cheap, it saves a second trial.
+    cheap = planning.seconds(request, ample) < 1.2 * planning.seconds(request, enough)
+    trials = (ample, enough, halfway) if cheap else (enough, halfway)
+    return next((trial for trial in trials if planning.affordable(request, trial, threads)), plan)
