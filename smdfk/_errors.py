@@ -18,6 +18,10 @@ class SolverError(SmdfkError):
     """A run that cannot go on."""
 
 
+class WriteError(SolverError):
+    """A file could not be written, which no other grid or step would mend."""
+
+
 class AccuracyWarning(UserWarning):
     """An answer is less accurate than was asked."""
 

@@ -23,6 +23,7 @@ def converge(
     quadrature: o.Quadrature = None,
     boundary: o.Boundary = None,
     method: o.Method = None,
+    finite_size: o.FiniteSize = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
     out: Annotated[Path | None, o.flag(help="Write convergence.csv and .png here.", metavar="FOLDER")] = None,
@@ -48,6 +49,7 @@ def converge(
         key: given[key] for key in ("closure", "tol", "quadrature", "boundary", "threads") if key in given
     }
     end = None if steady else inputs.end_time(given)
+    keywords["finite_size"] = finite_size if end is None else given.get("finite_size")
     study = smdfk.converge(file.model, end, **levels, **keywords, method=method, executor=scheduler)
     if json:
         cheapest = study.cheapest()
@@ -87,6 +89,7 @@ def sweep(
     method: o.Method = None,
     dt: o.Dt = None,
     cost_limit: o.CostLimit = None,
+    finite_size: o.FiniteSize = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
     out: Annotated[

@@ -29,6 +29,7 @@ _TOP_LEVEL = (
     "simulate",
     "sweep",
     "plan",
+    "refining",
     "format_version",
 )
 # Keys whose values stay text even when they look like numbers.

@@ -10,7 +10,7 @@ import numpy as np
 from smdfk._arrays import Floats
 from smdfk._model.processes import is_smooth
 from smdfk._moments.closures import correlation
-from smdfk._results import plots, profiles, summary
+from smdfk._results import curves, plots, profiles, summary
 from smdfk._results.directory import PathLike
 from smdfk._results.export import write_table
 from smdfk._results.interpolation import resampled
@@ -176,7 +176,7 @@ class Comparison:
         datasets = {name: result.to_xarray() for name, result in self._results.items()}
         datasets["simulation"] = self._simulation.to_xarray()
         for row, name in enumerate(names):
-            (profiles if model.habitat else plots).draw_overlay(
+            (profiles if model.habitat else curves).draw_overlay(
                 panels[2 * row], panels[2 * row + 1], model, datasets, row
             )
             panels[2 * row].set_title(plots.literal(name) * (len(model.names) > 1))

@@ -70,22 +70,26 @@ class RunDirectory:
             self.clear(overwrite)
             yield
 
+    def _results(self) -> list[Path]:
+        """Snapshots come before the history that they need, so that removing can stop at any point."""
+        points = self.point_folder.glob("?" * 20 + ".nc")
+        return [
+            path for path in (*self.snapshots(), *points, self.sweep_file, self.moments_file) if path.exists()
+        ]
+
+    def clear_results(self) -> None:
+        for path in self._results():
+            path.unlink()
+
     def clear(self, overwrite: bool) -> None:
         """Remove an earlier run's files and no others, if that was asked for."""
-        results = (
-            *self.snapshots(),
-            *self.point_folder.glob("?" * 20 + ".nc"),
-            self.sweep_file,
-            self.moments_file,
-        )
-        old = [path for path in (*results, self.settings_file) if path.exists()]
-        if old and not overwrite:
+        if (self._results() or self.settings_file.exists()) and not overwrite:
             raise ModelError(
                 f"{self.path} already holds a run: resume it, choose another folder, "
                 "or replace it with overwrite=True (--overwrite)"
             )
-        for path in old:
-            path.unlink()
+        self.clear_results()
+        self.settings_file.unlink(missing_ok=True)
 
     def write_settings(self, model: Model, **tables: document.Table) -> None:
         opening = (

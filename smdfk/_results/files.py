@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smdfk import _signals
-from smdfk._errors import ModelError, SmdfkError, SolverError
+from smdfk._errors import ModelError, SmdfkError, WriteError
 from smdfk._model import document
 from smdfk._model.model import Model
 from smdfk._version import __version__
@@ -76,7 +76,7 @@ def replacing(path: Path) -> Iterator[_PatientFile]:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space" if full else "Check the folder and its permissions"
-        raise SolverError(
+        raise WriteError(
             f"cannot write {path}: {error.strerror or error}. {remedy}; earlier files are kept"
         ) from None
     finally:

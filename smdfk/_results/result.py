@@ -8,7 +8,7 @@ from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model.model import Model
 from smdfk._moments.grid import Grid
-from smdfk._results import files, plots, profiles, summary
+from smdfk._results import curves, files, profiles, summary
 from smdfk._results.directory import PathLike
 from smdfk._results.export import write_csv
 from smdfk._results.plan import GRID_KEYS
@@ -139,7 +139,7 @@ class Result:
             raise ModelError("the run has not reached its first output time, so there is nothing to plot yet")
         if self._model.habitat:
             return profiles.habitat_figure(self._model, self._dataset)
-        return plots.result_figure(self._model, self._dataset, self._triplets)
+        return curves.result_figure(self._model, self._dataset, self._triplets)
 
     def to_xarray(self) -> "xr.Dataset":
         """Everything but the triplets, with the model, settings and version as attributes."""

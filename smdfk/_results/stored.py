@@ -33,7 +33,8 @@ def read_moments(directory: RunDirectory, expected: Model | None = None) -> "tup
 def load(path: PathLike) -> Result:
     """Open a run directory. One that is unfinished, or still being written, gives what it has and warns."""
     directory = RunDirectory(path, "path")
-    if "sweep" in directory.read_settings()[1]:
+    settings = directory.read_settings()[1]
+    if "sweep" in settings:
         raise ModelError(
             f"{directory.path} holds a sweep: open its sweep.nc with xarray, or call `sweep` again"
         )
@@ -51,7 +52,8 @@ def load(path: PathLike) -> Result:
         reached = f"up to t = {dataset['t'].values[-1]:g}" if dataset.sizes["t"] else "for no time yet"
         warn(
             f"{directory.path} is unfinished: it has results {reached}, of a run to {dataset.attrs['t_end']:g}. "
-            f"If it has stopped, continue with: smdfk resume {directory.path}",
+            + "Its accuracy is not yet checked, and a finer grid may replace it. " * ("refining" in settings)
+            + f"If it has stopped, continue with: smdfk resume {directory.path}",
             UserWarning,
         )
     for message in result.warnings:

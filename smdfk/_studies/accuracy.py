@@ -1,4 +1,4 @@
-"""Estimating the error of a run, and refining the plan until that meets the tolerance.
+"""Estimating the error of a run.
 
 A run is checked by a cheaper one with a wider spacing and a shorter domain, and that by one with finer
 steps. Each difference is mostly the error of the cruder run, and is scaled cautiously to that of the run
@@ -13,21 +13,17 @@ from dataclasses import dataclass, replace
 from smdfk._errors import SolverError
 from smdfk._model.model import Model
 from smdfk._model.processes import is_smooth
-from smdfk._moments import cost
 from smdfk._moments.grid import sizes
 from smdfk._results.history import History
 from smdfk._results.plan import Plan
-from smdfk._stepping.methods import METHODS
 from smdfk._studies import planning
 from smdfk._studies.differences import difference, tail
 from smdfk._studies.march import Outcome
 from smdfk._studies.request import Request
-from smdfk._studies.scouting import scouted
 
 # Runs a plan. The text says what for.
 Evaluate = Callable[[Plan, str], Outcome]
 
-MAX_TRIALS = 12
 ROUNDING = 1e-13
 # The check of adaptive steps has a tolerance this many times smaller.
 FINER_TOL = 12
@@ -129,129 +125,3 @@ def _domain_error(request: Request, history: History, short: History | None, lon
     ours, theirs = tail(history), tail(short)
     ratio = min(max(ours / theirs, 0.02), 1.0) if theirs else 1.0
     return max(2 * ratio * difference(request.model, long, short), ours)
-
-
-def refine(request: Request, plan: Plan, threads: int, evaluate: Evaluate) -> tuple[Outcome, Errors]:
-    """The first run that meets the tolerance, or the best one within the cost limit."""
-    best: tuple[Outcome, Errors] | None = None
-    plan, tried, stalls = scouted(request, plan, threads), [], 0
-    for _ in range(MAX_TRIALS):
-        tried.append(plan)
-        try:
-            outcome = evaluate(plan, "solving")
-        except SolverError:
-            if best:
-                break
-            if plan.adaptive or request.dt or len(tried) > 3:
-                raise
-            plan = replace(plan, dt=plan.dt / 2)
-            continue
-        errors = estimate(request, plan, outcome.history, evaluate)
-        stalls = stalls + 1 if best and errors.total > 0.8 * best[1].total else 0
-        if best is None or _open_error(request, plan, errors) < _open_error(request, best[0].plan, best[1]):
-            best = outcome, errors
-        following = None if stalls > 1 else _next_plan(request, outcome, errors, threads)
-        del outcome
-        if following is None or following in tried:
-            break
-        plan = following
-    assert best
-    return best
-
-
-def _open_error(request: Request, plan: Plan, errors: Errors) -> float:
-    """The part of the error that the user's choices leave us able to reduce."""
-    given = request.grid
-    spacing = errors.spacing if given.N is None or given.L is None else 0.0
-    domain = errors.domain if given.L is None else 0.0
-    step = errors.step if plan.adaptive or request.dt is None else 0.0
-    return spacing + domain + step + ROUNDING
-
-
-def _allowed(request: Request, plan: Plan, errors: Errors) -> float:
-    """What that part may be. Far below the error of what the user fixed, it can be neither seen nor felt."""
-    fixed = errors.total - _open_error(request, plan, errors)
-    return max(request.target - fixed, request.target / 2, fixed / 2)
-
-
-def _next_plan(request: Request, outcome: Outcome, errors: Errors, threads: int) -> Plan | None:
-    """The plan that should meet the tolerance, or as much of the way there as is affordable."""
-    plan = outcome.plan
-    allowed = _allowed(request, plan, errors)
-    if _open_error(request, plan, errors) <= allowed:
-        return None
-    # It is no use to polish one error far below another that is out of reach.
-    aim = allowed / 3
-    if not is_smooth(request.model) and request.grid.N is None:
-        aim = max(aim, errors.spacing / 10)
-    longer = _domain_growth(errors.domain, aim)
-    finer = _spacing_gain(errors.spacing, allowed / 3, is_smooth(request.model))
-    if request.grid.N is not None:  # one choice must serve both
-        longer = longer if errors.domain > errors.spacing else 1 / finer
-    stepped = _with_finer_steps(request, plan, errors.step, aim)
-    for effort in (1.0, 0.7, 0.5, 0.35):
-        grid = planning.resized(request, sizes(plan.grid)[0] * longer**effort, plan.grid.h / finer**effort)
-        trial = planning.within_memory(request, replace(stepped, grid=grid), threads)
-        guessed = planning.evaluations(request, trial) / max(planning.evaluations(request, plan), 1)
-        seconds = (
-            outcome.position.evaluations * guessed * cost.rate_seconds(planning.layout_of(request, trial))
-        )
-        if seconds <= request.allowed_seconds and planning.fits(request, trial, threads):
-            return trial
-    return None
-
-
-def _domain_growth(error: float, aim: float) -> float:
-    """Tails fall exponentially, or faster."""
-    return 1.0 if error <= aim else min(max(math.log(aim) / math.log(min(error, 0.1)), 1.2), 2.0)
-
-
-def _spacing_gain(error: float, aim: float, smooth: bool) -> float:
-    if error <= aim:
-        return 1.0
-    if smooth:
-        return min(max((math.log(aim) / math.log(min(error, 0.1))) ** 0.8, 1.1), 1.8)
-    return min(max(error / aim, 1.3), 3.0)
-
-
-def _with_finer_steps(request: Request, plan: Plan, error: float, aim: float) -> Plan:
-    if error <= aim:
-        return plan
-    if plan.adaptive:
-        return replace(plan, step_tol=max(plan.step_tol * max(aim / error / 2, 1e-3), 1e-14))
-    if request.dt:
-        return plan
-    halvings = math.ceil(math.log2(error / aim) / METHODS[plan.method].order)
-    return replace(plan, dt=plan.dt / 2 ** min(halvings, 4))
-
-
-def shortfall(request: Request, plan: Plan, errors: Errors, *, extended: bool = False) -> str | None:
-    """The warning that is due, if any. An error from what the user fixed counts only against a given `tol`."""
-    met = _open_error(request, plan, errors) <= _allowed(request, plan, errors)
-    if errors.total <= request.target or (met and not request.tol):
-        return None
-    source = max(("spacing", "domain", "step"), key=lambda name: getattr(errors, name))
-    fixed = {
-        "spacing": request.grid.N,
-        "domain": request.grid.L,
-        "step": None if plan.adaptive else request.dt,
-    }
-    cause = {
-        "spacing": f"the spacing h = {plan.grid.h:.3g}",
-        "domain": f"the domain L = {plan.grid.L:.3g}, as correlations reach further",
-        "step": "the time step",
-    }[source]
-    if fixed[source]:
-        remedy = {"spacing": "Raise N", "domain": "Raise L", "step": "Lower dt"}[
-            source
-        ] + ", or leave it open"
-    elif extended:
-        remedy = "The grid was chosen for an earlier end: solve afresh to the new one"
-    else:
-        remedy = f"Accept a larger tol, or raise cost_limit (now {request.allowed_seconds:g} s)"
-    if source == "spacing" and not is_smooth(request.model):
-        cause += ", as a kernel or profile with a jump or a kink converges slowly"
-    return (
-        f"the estimated error is {errors.total:.1e}, above tol = {request.target:g}. "
-        f"Most comes from {cause}. {remedy}"
-    )

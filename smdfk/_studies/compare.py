@@ -15,8 +15,8 @@ from smdfk._results.result import Result
 from smdfk._studies import planning
 from smdfk._studies.pool import ExecutorLike
 from smdfk._studies.request import checked_model, make_request
-from smdfk._studies.running import TimedRun
 from smdfk._studies.simulate import simulate
+from smdfk._studies.timed import TimedRun
 
 
 def compare(

@@ -20,7 +20,7 @@ from smdfk._results.convergence import Convergence
 from smdfk._results.plan import Plan
 from smdfk._stepping.schedule import tidy
 from smdfk._studies import planning, tasks
-from smdfk._studies.pool import ExecutorLike, Pool
+from smdfk._studies.pool import ExecutorLike, Pool, value_of
 from smdfk._studies.request import Request, make_request
 
 MAX_LEVELS = 32
@@ -39,6 +39,7 @@ def converge(
     quadrature: str = "trapezoid",
     boundary: str = "ksa",
     method: str | None = None,
+    finite_size: int | None = None,
     threads: int | None = None,
     executor: ExecutorLike = None,
     progress: bool = True,
@@ -54,17 +55,13 @@ def converge(
         threads, executor: As for `sweep`.
     """
     steps = _levels("dt", dt, _checks.positive)
-    if t_end is None and (steps or method):
-        raise _checks.refuse(
-            "t_end", None, "a steady state has no time step; give t_end, or leave dt and method out"
-        )
     if steps and method == "adaptive":
         raise _checks.refuse("method", method, "a study in dt needs fixed steps; choose rk4, rk2 or lsrk4")
     lengths = _levels("L", L, _checks.positive)
     counts = _levels("N", N, lambda field, value: _checks.integer(field, value, 2, MAX_N))
     grid = Grid(max(lengths, default=None), quadrature=quadrature, boundary=boundary)
     options = {"closure": closure, "tol": tol, "grid": grid, "method": method, "dt": min(steps, default=None)}
-    request = make_request(model, t_end=t_end, timed=t_end is not None, **options)
+    request = make_request(model, t_end=t_end, timed=t_end is not None, finite_size=finite_size, **options)
     request = replace(request, times=None if t_end is None else (float(t_end),))
     if model.habitat and len(lengths) > 1:
         raise _checks.refuse("L", lengths, "a habitat has the one length; study N and dt")
@@ -85,13 +82,7 @@ def converge(
         for place, outcome in pool.run(
             _measure, [(request, plans[index][0]) for index in order], sum(costs), largest
         ):
-            if isinstance(outcome, Exception) and not isinstance(outcome, SmdfkError):
-                raise SolverError(f"a worker failed with {outcome!r}: check the executor") from outcome
-            if isinstance(outcome, SmdfkError):
-                raise SolverError(
-                    f"with {summary.plan_text(plans[order[place]][0].to_table())}: {outcome}"
-                ) from None
-            found[order[place]] = outcome
+            found[order[place]] = value_of(outcome)
             done += costs[place]
             bar.update(done / (sum(costs) or 1))
     return Convergence(
@@ -134,10 +125,12 @@ def _measure(task: tuple[Request, Plan], threads: int) -> tuple[Floats, float]:
     """Density and g(0) of each species, and the seconds taken."""
     request, plan = task
     began = time.perf_counter()
-    outcome = tasks.quiet_run(request, threads).trial(plan, "solving")
-    return planning.layout_of(request, plan).headline(
-        outcome.history.records[-1]
-    ), time.perf_counter() - began
+    try:
+        outcome = tasks.quiet_run(request, threads).trial(plan, "solving")
+    except SmdfkError as error:
+        raise SolverError(f"with {summary.plan_text(plan.to_table())}: {error}") from None
+    values = planning.layout_of(request, plan).headline(outcome.history.records[-1])
+    return values, time.perf_counter() - began
 
 
 def _runs(request: Request, plans: list[tuple[Plan, float]], found: list[tuple[Floats, float]]) -> Any:

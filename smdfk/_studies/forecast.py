@@ -15,12 +15,10 @@ from smdfk._results import summary
 from smdfk._results.plan import Plan
 from smdfk._studies import planning
 from smdfk._studies.request import Request, make_request
+from smdfk._studies.scouting import scouted
 
 PROBE_SECONDS = 0.05
 PROBE_BYTES = 8e6
-# A refined run typically costs this many times its first trial, checks included.
-REFINEMENT_FACTOR = 8
-CHECK_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Forecast:
         ]
         if self.refined:
             lines.append(
-                "This is the first trial; the grid grows until tol is met. Give --L and --N to fix it."
+                "This is the first trial; if it misses tol, a larger one follows. Give --L and --N to fix the grid."
             )
         return "\n".join(lines + [f"warning: {message}" for message in self.warnings])
 
@@ -55,10 +53,9 @@ class Forecast:
 def forecast(model: Model, *, threads: int | None = None, out: object = None, **options: Any) -> Forecast:
     request = make_request(model, **options)
     count = _machine.openmp_threads(threads)
-    plan = planning.first_plan(request, count)
+    plan = scouted(request, planning.first_plan(request, count), count)
     refined = request.grid.L is None or request.grid.N is None
     slowness, used = _probe(request, plan, count)
-    repeats = REFINEMENT_FACTOR if refined else CHECK_FACTOR if request.checked else 1
     return Forecast(
         plan,
         refined,
@@ -66,7 +63,7 @@ def forecast(model: Model, *, threads: int | None = None, out: object = None, **
         8 * planning.layout_of(request, plan).size,
         round(planning.memory_needed(request, plan, count)),
         round(planning.evaluations(request, plan)),
-        planning.seconds(request, plan) * slowness * repeats,
+        planning.seconds_in_all(request, plan) * slowness,
         planning.early_warnings(request, plan),
     )
 

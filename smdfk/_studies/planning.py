@@ -19,6 +19,8 @@ from smdfk._stepping.newton import KRYLOV_VECTORS
 from smdfk._studies.request import MAX_STEPS, Request
 
 FEWEST_STEPS = 6
+# A run and its checks typically cost this many times the run alone.
+CHECKED_COST = 2
 
 
 def layout_of(request: Request, plan: Plan) -> Layout:
@@ -160,6 +162,11 @@ def evaluations(request: Request, plan: Plan) -> float:
 
 def seconds(request: Request, plan: Plan) -> float:
     return evaluations(request, plan) * cost.rate_seconds(layout_of(request, plan))
+
+
+def seconds_in_all(request: Request, plan: Plan) -> float:
+    """With the checks, if this plan meets the tolerance."""
+    return seconds(request, plan) * (CHECKED_COST if request.checked else 1)
 
 
 def early_warnings(request: Request, plan: Plan) -> list[str]:

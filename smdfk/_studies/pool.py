@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from smdfk import _checks, _machine
-from smdfk._errors import ModelError
+from smdfk._errors import ModelError, SmdfkError, SolverError
 
 T = TypeVar("T")
 # An executor, a Dask client, or the address of a Dask scheduler.
@@ -73,6 +73,15 @@ class Pool:
             for index in suspects:
                 with _processes(1, threads) as pool:
                     yield from _submit(pool, function, tasks, [index], threads)
+
+
+def value_of(outcome: T | Exception) -> T:
+    """For work that needs every task: the task's value, or else its error."""
+    if isinstance(outcome, SmdfkError | MemoryError):
+        raise outcome
+    if isinstance(outcome, Exception):
+        raise SolverError(f"a worker failed with {outcome!r}: check the executor") from outcome
+    return outcome
 
 
 def _submit(

@@ -131,6 +131,11 @@ def make_request(
             if key in values and values["t_end"] / values[key] > most:
                 remedy = f"reaching t = {values['t_end']:g} would pass the limit of {most:,} {what}; raise it"
                 raise _checks.refuse(key, values[key], remedy)
+    for key in () if timed else ("method", "dt", "finite_size"):
+        if key in values:
+            raise _checks.refuse(
+                key, values[key], "a steady state has no use for it; give t_end, or leave it out"
+            )
     grid = Grid() if grid is None else grid
     return Request(
         checked_model(model),

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smdfk import _machine
-from smdfk._errors import SmdfkError, SolverError
 from smdfk._individuals.ensemble import Batch, Experiment, Sums
 from smdfk._individuals.settings import make_settings
 from smdfk._model.model import Model
@@ -19,7 +18,7 @@ from smdfk._results import files
 from smdfk._results.directory import PathLike, RunDirectory
 from smdfk._results.result import attributes
 from smdfk._results.simulation import Simulation, simulation_dataset
-from smdfk._studies.pool import ExecutorLike, Pool
+from smdfk._studies.pool import ExecutorLike, Pool, value_of
 from smdfk._studies.request import checked_model
 
 
@@ -129,11 +128,8 @@ def _run(
             else:
                 outcomes = Pool(executor, 1).run(local, range(len(batches)), 0, 0)
             for index, outcome in outcomes:
-                if isinstance(outcome, SmdfkError | MemoryError):
-                    raise outcome
-                if isinstance(outcome, Exception):
-                    raise SolverError(f"a worker failed with {outcome!r}: check the executor") from outcome
+                sums = value_of(outcome)
                 report(index, 1.0)
-                yield batches[index], outcome
+                yield batches[index], sums
         finally:
             stop.set()

@@ -22,8 +22,9 @@ from smdfk._results.stored import read_moments
 from smdfk._stepping import schedule
 from smdfk._studies import planning
 from smdfk._studies.march import Outcome
+from smdfk._studies.refinement import MAX_TRIALS, Trial
 from smdfk._studies.request import Request, make_request, stored_request
-from smdfk._studies.running import TimedRun
+from smdfk._studies.timed import TimedRun
 
 
 def solve(
@@ -121,7 +122,8 @@ def resume(
             plan = (
                 Plan.from_table(document.entries(content["plan"], PLAN_KEYS)) if "plan" in content else None
             )
-        if plan is None:  # it was stopped while the grid was being chosen
+            trials = _stored_trials(content["refining"]) if "refining" in content else None
+        if plan is None:  # it was stopped before it had a first grid
             request = _extended(stored, t_end, times, 0.0)
             return TimedRun(request, count, bar, directory).start(planning.first_plan(request, count))
         planning.require_room(replace(stored, method=plan.method), plan, count)
@@ -129,7 +131,13 @@ def resume(
         request = _extended(stored, t_end, times, start.position.time if start else 0.0)
         directory.set_aside(unused)
         run = TimedRun(request, count, bar, directory, {"seconds": seconds})
-        return run.go_on(plan, start, extended=request != stored)
+        return run.go_on(plan, start, trials, extended=request != stored)
+
+
+def _stored_trials(table: object) -> list[Trial]:
+    with document.located("[refining]"):
+        found = _checks.sequence("trials", document.entries(table, ["trials"]).get("trials"), MAX_TRIALS)
+        return [Trial.from_table(trial) for trial in found]
 
 
 def _restart_point(

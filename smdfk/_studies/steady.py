@@ -24,8 +24,10 @@ from smdfk._stepping.fate import settle
 from smdfk._stepping.steppers import Position
 from smdfk._studies import accuracy, planning
 from smdfk._studies.march import Outcome
+from smdfk._studies.refinement import refine
 from smdfk._studies.request import make_request
 from smdfk._studies.running import Run
+from smdfk._studies.scouting import scouted
 
 
 def steady_state(
@@ -65,8 +67,12 @@ class SteadyRun(Run):
     def start(self, plan: Plan) -> Result:
         self.warn(*planning.early_warnings(self.request, plan))
         if self.request.checked:
-            outcome, errors = accuracy.refine(self.request, plan, self.threads, self.trial)
-            message = self.judge(outcome.plan, errors)
+            plan = scouted(self.request, plan, self.threads)
+            best, outcome = refine(
+                self.request, plan, self.threads, lambda plan, _: self.trial(plan, "solving"), self.trial
+            )
+            assert outcome
+            message = self.judge(best.plan, best.errors)
         else:
             outcome, message = self.trial(plan, "solving"), None
         layout = planning.layout_of(self.request, outcome.plan)

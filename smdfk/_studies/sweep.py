@@ -42,6 +42,7 @@ def sweep(
     method: str | None = None,
     dt: float | None = None,
     cost_limit: float | None = None,
+    finite_size: int | None = None,
     threads: int | None = None,
     executor: ExecutorLike = None,
     out: PathLike | None = None,
@@ -71,6 +72,7 @@ def sweep(
         "method": method,
         "dt": dt,
         "cost_limit": cost_limit,
+        "finite_size": finite_size,
     }
     base = make_request(model, t_end=t_end, times=times, timed=timed, **options)
     if timed:

@@ -7,8 +7,9 @@ from smdfk._progress import Progress
 from smdfk._results.plan import Plan
 from smdfk._studies import planning
 from smdfk._studies.request import Request
-from smdfk._studies.running import Run, TimedRun
+from smdfk._studies.running import Run
 from smdfk._studies.steady import SteadyRun
+from smdfk._studies.timed import TimedRun
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +28,4 @@ def solve_request(request: Request, threads: int) -> "xr.Dataset":
 
 def predicted(request: Request, plan: Plan) -> tuple[float, float]:
     """Seconds and bytes."""
-    return planning.seconds(request, plan) * (4 if request.checked else 1), planning.memory_needed(
-        request, plan, 1
-    )
+    return planning.seconds_in_all(request, plan), planning.memory_needed(request, plan, 1)

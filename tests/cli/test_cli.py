@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 import smdfk
 from smdfk._cli.main import app
 from smdfk._model.document import PRESETS
+from smdfk._studies.request import SOLVE_KEYS
 
 from samples import reference
 
@@ -58,6 +59,28 @@ def test_flags_win_over_the_file(tmp_path):
     found = answer("run m.toml --times 1,2 --N 16")
     assert found["t"] == [1, 2]
     assert [found["settings"][key] for key in ("closure", "L", "N")] == ["ksa", 1.2, 16]
+
+
+def test_every_verb_takes_a_file_with_every_default(tmp_path):
+    defaults = (
+        't_end = 1\ntimes = [1]\nclosure = "ksa"\nL = 1.2\nN = 12\nquadrature = "trapezoid"\nboundary = "ksa"\n'
+        'method = "rk4"\ndt = 0.1\ntol = 0.1\ncost_limit = 5\nfinite_size = 20\nsnapshot_every = 1\n'
+        'keep_snapshots = 1\nthreads = 1\nout = "r"'
+    )
+    assert [line.split()[0] for line in defaults.splitlines()] == list(SOLVE_KEYS)
+    (tmp_path / "m.toml").write_text(cli("example Ib").stdout.replace("t_end = 20", defaults))
+    run = answer("run m.toml")
+    assert answer("sweep m.toml --vary birth=0.6")["g0"] == [run["g0"]]
+    assert answer("converge m.toml --L 1.2 --N 12,16")["runs"]["value"][0][1] == pytest.approx(
+        run["g0"][0][0][0]
+    )
+    for words in (
+        "steady m.toml --overwrite",
+        "converge m.toml --steady",
+        "sweep m.toml --steady --vary birth=0.6",
+    ):
+        cli(words)
+    assert "no use for it" in cli("converge m.toml --steady --finite-size 9", 2).stderr
 
 
 def test_store_resume_plot_export_and_run_again(tmp_path):

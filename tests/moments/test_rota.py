@@ -13,7 +13,7 @@ def play(rota, count, duration):
     jobs, now = {}, 0.0
     rota.reset(count)
     while rota.begin_round():
-        running = {thread: (now, -1) for thread in range(len(duration))}
+        running = dict.fromkeys(range(len(duration)), (now, -1))
         while running:
             thread = min(running, key=running.get)
             now, finished = running.pop(thread)

@@ -1,5 +1,7 @@
 """Signals, full disks and damaged files lose nothing."""
 
+import errno
+import itertools
 import os
 import resource
 import shutil
@@ -18,6 +20,7 @@ from smdfk import Grid, Model, ModelError, SolverError
 from smdfk._results import files
 from smdfk._results.directory import RunDirectory
 from smdfk._stepping import steppers
+from smdfk._studies import accuracy, refinement
 
 MODEL = Model.preset("Ib")
 OPTIONS = {"grid": Grid(1.2, 12), "snapshot_every": 1}
@@ -103,6 +106,68 @@ def test_sigkill_at_many_moments(tmp_path, targets, counts, options):
         assert same(smdfk.resume(folder), expected)
         assert not list(folder.rglob("*.partial"))
     assert kills >= 3
+
+
+def refined_twice(monkeypatch):
+    """Options whose first trial misses the tolerance, and the grids of the trials."""
+    tried, estimate = [], refinement.estimate
+    monkeypatch.setattr(
+        refinement, "estimate", lambda *given: tried.append(given[1].grid) or estimate(*given)
+    )
+    return {"times": [4, 8], "closure": "apw", "tol": 1e-6, "snapshot_every": 4}, tried
+
+
+@pytest.mark.filterwarnings("ignore:.*is unfinished")
+def test_sigkill_while_the_grid_is_refined(tmp_path, monkeypatch):
+    options, tried = refined_twice(monkeypatch)
+    expected = smdfk.solve(MODEL, out=tmp_path / "whole", **options)
+    assert len(set(tried)) > 1
+    assert same(expected, smdfk.solve(MODEL, **options | {"snapshot_every": None}))
+    assert [smdfk.load(tmp_path / "whole").triplet(t).shape for t in (4, 8)] == [expected.triplet().shape] * 2
+    for count in itertools.count(1, 2):
+        folder = tmp_path / str(count)
+        targets = [(os, "replace"), (RunDirectory, "clear_results"), (accuracy, "_step_gap")]
+        if not killed_at(count + 2, targets, lambda folder=folder: smdfk.solve(MODEL, out=folder, **options)):
+            break
+        resumed = smdfk.resume(folder)
+        assert same(resumed, expected)
+        assert resumed.stats["error_estimate"] == expected.stats["error_estimate"]
+        assert (folder / "run.toml").read_text() == (tmp_path / "whole" / "run.toml").read_text()
+    assert count > 12
+
+
+def test_an_interrupt_in_a_trial_saves_the_step_and_repeats_no_trial(tmp_path, monkeypatch):
+    (options, tried), step = refined_twice(monkeypatch), steppers.Stepper.step
+
+    def interrupted(stepper, stop):
+        if tried and stepper.equations.layout.grid.L > tried[0].L + 0.2 and stepper.position.time > 5:
+            raise KeyboardInterrupt
+        step(stepper, stop)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(steppers.Stepper, "step", interrupted)
+        with pytest.raises(KeyboardInterrupt, match=r"Saved at t = 5.*smdfk resume"):
+            smdfk.solve(MODEL, out=tmp_path, **options)
+    with pytest.warns(UserWarning, match="finer grid may replace it"):
+        smdfk.load(tmp_path)
+    resumed = smdfk.resume(tmp_path)
+    assert len(tried) == len(set(tried))
+    assert same(resumed, smdfk.solve(MODEL, **options | {"snapshot_every": None}))
+
+
+def test_a_failed_write_in_a_later_trial_is_not_taken_for_a_bad_grid(tmp_path, monkeypatch):
+    (options, tried), replace = refined_twice(monkeypatch), os.replace
+
+    def full(*paths):
+        if tried:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", full)
+        with pytest.raises(SolverError, match="Free some space"):
+            smdfk.solve(MODEL, out=tmp_path, **options)
+    assert same(smdfk.resume(tmp_path), smdfk.solve(MODEL, **options | {"snapshot_every": None}))
 
 
 def started(folder, *words):
