@@ -45,7 +45,7 @@ def converge(
     }
     file = inputs.ModelFile(model)
     given = file.flat("solve", flags)
-    keywords = {
+    keywords: dict[str, Any] = {
         key: given[key] for key in ("closure", "tol", "quadrature", "boundary", "threads") if key in given
     }
     end = None if steady else inputs.end_time(given)

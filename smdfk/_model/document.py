@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 from smdfk import _checks
 from smdfk._errors import ModelError
-from smdfk._model.text import parse_number, read_columns, read_text
+from smdfk._model.columns import read_columns
+from smdfk._model.text import parse_number, read_text
 
 T = TypeVar("T")
 Table = dict[str, Any]
@@ -80,6 +81,8 @@ def _syntax_message(text: str, error: Exception) -> str:
     line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()[:100]
     if re.search(r"=\s*\d+,\d", line):
         remedy = "Write decimals with a point"
+    elif "\xa0" in line:
+        remedy = "Replace the no-break space, which comes with text copied from a web page, by a plain one"
     elif re.search("[“”‘’]", line):
         remedy = "Use straight quotes"
     else:
@@ -125,7 +128,7 @@ def build(kind: type[T], values: Table) -> T:
 
 def from_columns(kind: Callable[[list[float], list[float]], T], path: str | os.PathLike[str]) -> T:
     """A table from the two columns of a text file."""
-    columns = read_columns(Path(path))
+    columns = read_columns(Path(path), field_names(kind)[0])
     with located(path):
         return kind(*columns)
 
@@ -138,13 +141,12 @@ def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: 
     name = _checks.choice(tag, values.pop(tag), kinds)
     if name == "table" and "file" in values:
         file = _checks.instance("file", values.pop("file"), str, "a file name in quotes")
-        for column in set(values) & set(field_names(kinds[name])[:2]):
+        columns = field_names(kinds[name])[:2]
+        for column in set(values) & set(columns):
             raise ModelError(f"give either 'file' or {column!r}, not both")
         with located(file):
-            return build(
-                kinds[name],
-                values | dict(zip(field_names(kinds[name]), read_columns(folder / file), strict=False)),
-            )
+            found = read_columns(folder / file, columns[0])
+            return build(kinds[name], values | dict(zip(columns, found, strict=True)))
     return build(kinds[name], values)
 
 

@@ -7,6 +7,7 @@ from smdfk import _checks
 from smdfk._model import document
 from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel, checked_kernel
+from smdfk._model.text import UNREADABLE
 
 EVENTS = ("birth", "death", "movement")
 VARYING_FIELDS = ("density", *EVENTS)
@@ -19,6 +20,10 @@ def checked_name(field: str, value: object) -> str:
     name = unicodedata.normalize("NFC", text).strip()
     if not 0 < len(name) <= 100 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise _checks.refuse(field, value, "give 1 to 100 characters, on one line")
+    if UNREADABLE in name:
+        raise _checks.refuse(
+            field, value, "these letters are in an unknown code page; save the file as UTF-8"
+        )
     return name
 
 

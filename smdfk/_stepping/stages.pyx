@@ -15,7 +15,7 @@ cdef enum:
     MAX_PARTS = 64
     BLOCK = 512          # doubles of each array that stay in cache through all updates
     SLAB = 16384         # blocks between looks at Ctrl-C
-    THREADED = 32768     # shorter arrays are quicker on one thread
+    THREADED = 8192      # shorter arrays are quicker on one thread
 
 
 cdef struct Update:

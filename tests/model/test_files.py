@@ -70,6 +70,7 @@ def test_other_spellings(tmp_path, old, new):
         ("0.6", "0,6", r"line 9.*decimals with a point"),
         ("0.6", '"0,6"', "birth = '0,6': give a number"),
         ("0.6", "nan", "birth = nan"),
+        ("= 0.6", "=\xa00.6", "line 9.*no-break space"),
         ("0.6", "\"__import__('os').abort()\"", "give a number"),
         ("death = 0.1", "death = 0.1\nDeath = 0.2", "given twice"),
         ("[[species]]", "[species]", r"under its own \[\[species\]\]"),
@@ -92,6 +93,11 @@ def test_mistakes_are_named(tmp_path, old, new, message):
         " 0   2\n 0,25 1,125\n 1,5  0\n",
         "sep=;\n0 ; 2\n0.25 ; 1.125\n1.5 ; 0\n",
         "0, 2,\n0.25, 1.125,\n1.5, 0,\n",
+        '"","d","w"\n"1",0,2\n"2",0.25,1.125\n"3",1.5,0\n',
+        ",r,value\n0,0,2\n1,0.25,1.125\n2,1.5,0\n",
+        "weight;Distance (m)\n2;0\n1,125;0,25\n0;1,5\n",
+        "r,se,value,note\n0,0.1,2,checked\n0.25,,1.125,\n1.5,0.1,0,far\n",
+        "#R,W\n#0,7\n0,2\n## far\n0.25,1.125\n1.5,0\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -109,13 +115,28 @@ def test_tables(tmp_path, text, encoding):
         ("0;2\n1;1,125\n2;0", "line 2: the comma in '1,125' could mark decimals or thousands"),
         ("0,2x\n1,1\n2,0", "line 1: expected two numbers"),
         ("0,2\n1,\n2,0", "line 2"),
-        ("r,w\n", "give two or more"),
+        ("r,w\n", "no rows of numbers"),
+        ("r,w\n#DIV/0!,2\n1,1\n2,0", "line 2: expected two numbers"),
+        ("r,value,note\n0,2,\n#N/A,1,x\n2,0,", "line 3: expected two numbers"),
+        ("r,mean,sd\n0,2,1\n1,1,1", "title two of them r and value"),
     ],
 )
 def test_ambiguous_tables_are_refused(tmp_path, text, message):
     (tmp_path / "k.csv").write_text(text)
     with pytest.raises(ModelError, match=message):
         Tabulated.from_csv(tmp_path / "k.csv")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"), [("cp1251", "сосна"), ("cp1250", "šťovík"), ("cp932", "トウヒ")]
+)
+def test_another_code_page_is_read_unless_a_name_depends_on_it(tmp_path, encoding, word):
+    plain = CLEAN.replace("épicéa", "A")
+    assert read(tmp_path, f"# {word}\n{plain}", encoding) == Model.preset("Ia")
+    (tmp_path / "k.csv").write_bytes(f"{word};{word}\n0;2\n0,25;1,125\n1,5;0".encode(encoding))
+    assert Tabulated.from_csv(tmp_path / "k.csv") == TABLE
+    with pytest.raises(ModelError, match=r"name = .*save the file as UTF-8"):
+        read(tmp_path, CLEAN.replace("épicéa", word), encoding)
 
 
 def test_a_huge_file_is_refused(tmp_path):

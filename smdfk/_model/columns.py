@@ -1,0 +1,106 @@
+"""Two columns of numbers, from a table as people, spreadsheets, R and pandas save it."""
+
+import csv
+import re
+from pathlib import Path
+
+from smdfk._errors import ModelError
+from smdfk._model.text import parse_number, read_text
+
+# A line's number, and its cells.
+Row = tuple[int, list[str]]
+
+_AXIS_TITLES = {"r": ("r", "distance"), "x": ("x", "position")}
+_VALUE_TITLES = ("value", "values")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# A row that opens with #N/A, #DIV/0! or #### is broken data, not a comment.
+_SPREADSHEET_ERROR = re.compile(r'#(#{2,}|[^\s\da-z,;#.+-][^\sa-z,;]*)[\s,;|]+["+-]*\.?\d')
+
+
+def read_columns(path: Path, axis: str) -> tuple[list[float], list[float]]:
+    """The columns `axis` ("r" or "x") and values. Titles, headers, comments and blank rows are skipped."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(read_text(path).split("\n"), start=1)
+        if line.strip(' \t,;|"\xa0') and not _is_comment(line.strip())
+    ]
+    delimiter = _delimiter(lines[-1][1]) if lines else None
+    rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    start = next((index for index, (_, cells) in enumerate(rows) if not _is_heading(cells)), None)
+    if start is None:
+        raise ModelError(f"{path} has no rows of numbers: give two columns, {axis} and values")
+    rows = _chosen(rows[start:], rows[start - 1][1] if start else [], axis)
+    _check_commas(path, rows)
+    first, second = [], []
+    for number, cells in rows:
+        values = [parse_number(cell, decimal_comma=True) for cell in cells]
+        if len(values) != 2 or values[0] is None or values[1] is None:
+            raise ModelError(
+                f"{path}, line {number}: expected two numbers but found {' | '.join(cells)[:80]!r}. "
+                f"Give two columns, or title two of them {axis} and value. "
+                "Separate them with semicolons if the numbers have decimal commas"
+            )
+        first.append(values[0])
+        second.append(values[1])
+    return first, second
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
+
+
+def _chosen(rows: list[Row], header: list[str], axis: str) -> list[Row]:
+    """Only the two columns if the header says which they are, and otherwise every cell that is not empty."""
+    titles = {
+        index: re.sub(r"\s*[(\[].*", "", title).casefold() for index, title in enumerate(header) if title
+    }
+    points = [index for index, title in titles.items() if title in _AXIS_TITLES[axis]]
+    values = [index for index, title in titles.items() if title in _VALUE_TITLES]
+    others = [index for index in titles if index not in points + values]
+    # An untitled column is the row names of R or pandas.
+    places = points + (values or others) if points else others + values
+    if len(places) == 2 and all(len(cells) == len(header) for _, cells in rows):
+        return [(number, [cells[place] for place in places]) for number, cells in rows]
+    return [(number, [cell for cell in cells if cell]) for number, cells in rows]
+
+
+def _delimiter(line: str) -> str | None:
+    """What separates the cells of a data row; None for white space."""
+    for candidate in ";\t|":
+        if candidate in line.strip():
+            return candidate
+    spaced = line.split()
+    if len(spaced) == 2 and all(parse_number(cell, decimal_comma=True) is not None for cell in spaced):
+        return None
+    return ","
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if delimiter
+            else line.split()
+        )
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def _is_heading(cells: list[str]) -> bool:
+    # A row with any number in it is data, so that a mistyped first row is reported and not dropped.
+    numeric = [parse_number(cell, decimal_comma=True) is not None for cell in cells if cell]
+    return not any(numeric) or (len(numeric) != 2 and not numeric[0])
+
+
+def _check_commas(path: Path, rows: list[Row]) -> None:
+    """Refuse a table in which a comma might group thousands."""
+    cells = [(number, cell) for number, row in rows for cell in row]
+    commas = [(number, cell) for number, cell in cells if "," in cell]
+    points = any("." in cell for _, cell in cells)
+    if commas and (points or all(_THOUSANDS.fullmatch(cell) for _, cell in commas)):
+        number, cell = commas[0]
+        raise ModelError(
+            f"{path}, line {number}: the comma in {cell!r} could mark decimals or thousands. "
+            "Write all numbers with decimal points and no grouping"
+        )
