@@ -6,7 +6,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from smdfk._native.buffers cimport Buffer, item, part, span
+from smdfk._native.buffers cimport AHEAD, Buffer, item, part, prefetch, span
 from smdfk._native.lanes cimport LANES
 
 
@@ -146,6 +146,9 @@ cdef inline void move_rows(
     cdef double *entry
     for p in range(stretch.start, stretch.stop):
         row = rows + p * step
+        if kind != NEARER_END:
+            b = s - p - AHEAD if kind == MIDDLE else p + AHEAD
+            prefetch(packed, triangle(b) + (s if kind == FARTHER_END else s - b), LANES)
         if kind == FARTHER_END or kind == FAR_MIDDLE:
             entry = span(packed, triangle(p) + (s if kind == FARTHER_END else s - p), LANES)
             if add:

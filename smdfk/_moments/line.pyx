@@ -6,6 +6,7 @@ The held points are at 0 and s. Mirror symmetry leaves x ≤ s/2, where the movi
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from smdfk._moments.cone cimport (
     FAR_MIDDLE,
@@ -219,10 +220,14 @@ cdef class LineSweep(Sweep):
         self.read_lanes(a, s, done, stop, rows)
 
     cdef void read_lanes(self, int a, int64_t s, int64_t start, int64_t stop, double *rows) noexcept nogil:
+        """Beyond N from both held points each line is level, so one row of that stretch gives the others."""
+        cdef int64_t level = max(min(stop, -self.cone.N) - 1, start), x
         cdef int lane
         if start < stop:
             for lane in range(LANES):
-                read_line(&self.cone, a, self.first, self.second, s + lane, start, stop, rows + lane, LANES)
+                read_line(&self.cone, a, self.first, self.second, s + lane, level, stop, rows + lane, LANES)
+            for x in range(start, level):
+                memcpy(rows + x * LANES, rows + level * LANES, LANES * sizeof(double))
 
     cdef inline double *rows_of(self, Buffer buffer, int a, int g, int64_t start, int64_t stop) noexcept nogil:
         """The row of x = 0 in a panel's buffer, to be used from row `start` to `stop`."""

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from smdfk._moments.sweep cimport Channel, Group, Panel, Product, Sweep
-from smdfk._native.buffers cimport Buffer, item, part, span, view
+from smdfk._native.buffers cimport AHEAD, Buffer, item, part, prefetch, span, view
 from smdfk._native.lanes cimport LANES, TILE
 
 import numpy as np
@@ -76,11 +76,24 @@ cdef class HabitatSweep(Sweep):
         self.ceiling = ceiling
         self.run(self.places.shape[0], view(out), fourier)
 
+    cdef inline Buffer packed(self, Buffer triplets, int a, int b, int c) noexcept nogil:
+        return part(triplets, (a * self.species + b) * self.species + c, _tetrahedron(self.count))
+
     cdef inline double *entry(
         self, Buffer triplets, int a, int b, int c, int64_t i, int64_t j, int64_t k, int64_t length
     ) noexcept nogil:
-        cdef Buffer packed = part(triplets, (a * self.species + b) * self.species + c, _tetrahedron(self.count))
-        return span(packed, _tetrahedron(k) + (j * (j + 1) >> 1) + i, length)
+        return span(self.packed(triplets, a, b, c), _index(i, j, k), length)
+
+    cdef inline double *lanes_at(
+        self, Buffer triplets, int a, int64_t x, int64_t y, int64_t z, bint last, int64_t lanes
+    ) noexcept nogil:
+        """A group's entries side by side, where species `a` at x is the `last` point or else the middle one."""
+        cdef Buffer packed = (
+            self.packed(triplets, self.second, self.first, a) if last
+            else self.packed(triplets, self.second, a, self.first)
+        )
+        prefetch(packed, _index(z, y, x + AHEAD) if last else _index(z, x + AHEAD, y), LANES)
+        return span(packed, _index(z, y, x) if last else _index(z, x, y), lanes)
 
     cdef inline double value(self, int a, int64_t x, int b, int64_t low, int c, int64_t high) noexcept nogil:
         """F³(a at x, b at low, c at high), where low ≤ high."""
@@ -169,10 +182,7 @@ cdef class HabitatSweep(Sweep):
                 for row in range(self.rows):
                     x, weight = self.sites[row], item(self.weights, row)
                     if lanes == LANES and x >= z + LANES:
-                        if x > y:
-                            stored = self.entry(self.triplets, self.second, self.first, a, z, y, x, LANES)
-                        else:
-                            stored = self.entry(self.triplets, self.second, a, self.first, z, x, y, LANES)
+                        stored = self.lanes_at(self.triplets, a, x, y, z, x > y, LANES)
                         for lane in range(LANES):
                             line[row * LANES + lane] = weight * stored[lane]
                     else:
@@ -210,13 +220,14 @@ cdef class HabitatSweep(Sweep):
                     continue
                 for x in range(y if phase == 0 else z, self.count if phase == 0 else y + 1):
                     lanes = min(min(x, y) + 1 - z, <int64_t>LANES)
-                    if phase == 0:
-                        stored = self.entry(out, self.second, self.first, a, z, y, x, lanes)
-                    else:
-                        stored = self.entry(out, self.second, a, self.first, z, x, y, lanes)
+                    stored = self.lanes_at(out, a, x, y, z, phase == 0, lanes)
                     for lane in range(lanes):
                         stored[lane] += line[x * LANES + lane]
 
 
 cdef inline int64_t _tetrahedron(int64_t k) noexcept nogil:
     return k * (k + 1) * (k + 2) // 6
+
+
+cdef inline int64_t _index(int64_t i, int64_t j, int64_t k) noexcept nogil:
+    return _tetrahedron(k) + (j * (j + 1) >> 1) + i

@@ -9,6 +9,22 @@ cdef extern from "Python.h":
     void Py_FatalError(const char *message) noexcept nogil
 
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define smdfk_prefetch(data, index) __builtin_prefetch((const void *)((uintptr_t)(data) + 8 * (index)))
+    #else
+    #define smdfk_prefetch(data, index) ((void)0)
+    #endif
+    """
+    void smdfk_prefetch(const double *data, int64_t index) noexcept nogil
+
+
+# Columns of packed triplets have a growing stride, which no processor foresees: fetch this many rows ahead.
+cdef enum:
+    AHEAD = 12
+
+
 cdef struct Buffer:
     double *data
     int64_t size
@@ -48,3 +64,9 @@ cdef inline Buffer part(Buffer buffer, int64_t index, int64_t size) noexcept nog
     cdef Buffer block
     block.data, block.size = span(buffer, index * size, size), size
     return block
+
+
+cdef inline void prefetch(Buffer buffer, int64_t start, int64_t count) noexcept nogil:
+    """Start to load at most a cache line's worth of entries, which need not exist."""
+    smdfk_prefetch(buffer.data, start)
+    smdfk_prefetch(buffer.data, start + count - 1)
