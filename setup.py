@@ -4,6 +4,7 @@ SMDFK_CHECKED=1 in the environment builds with bounds checks.
 """
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -13,11 +14,19 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("SMDFK_CHECKED", "0") not in ("", "0")
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
 class BuildExtensions(build_ext):
-    """Adds optimisation flags, and OpenMP where the compiler has it."""
+    """Runs Cython, which an sdist has no need of, and adds optimisation flags, and OpenMP if there is one."""
 
     def finalize_options(self) -> None:
         super().finalize_options()
@@ -37,7 +46,14 @@ class BuildExtensions(build_ext):
             self.warn("the compiler has no OpenMP: smdfk will run on one thread")
             openmp = link = []
         recorded = ",".join(flags + openmp)
-        for extension in self.extensions:
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/checked" if CHECKED else "build/cython",
+            compiler_directives=DIRECTIVES,
+            nthreads=self.parallel if sys.platform == "linux" else 0,
+        )
+        for extension, in_c in zip(self.extensions, translated, strict=True):
+            extension.sources, extension.depends = in_c.sources, in_c.depends
             extension.extra_compile_args = flags + openmp
             extension.extra_link_args = link
             extension.define_macros.append(("SMDFK_FLAGS", recorded))
@@ -65,18 +81,4 @@ extensions = [
     for source in sorted(Path("smdfk").rglob("*.pyx"))
 ]
 
-setup(
-    cmdclass={"build_ext": BuildExtensions},
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-)
+setup(cmdclass={"build_ext": BuildExtensions}, ext_modules=extensions)

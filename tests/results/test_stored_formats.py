@@ -27,6 +27,17 @@ def test_a_run_opens_and_goes_on(name, tmp_path):
     np.testing.assert_allclose(resumed.g, smdfk.solve(stored.model, times=[0.5, 1], **options).g, rtol=1e-9)
 
 
+def test_a_run_that_was_stopped_while_refining_opens_and_goes_on(tmp_path):
+    with pytest.warns(UserWarning, match="unfinished"):
+        stored = smdfk.load(FORMAT_1 / "refining")
+    assert stored.density["t"].values.tolist() == [4]
+    resumed = smdfk.resume(shutil.copytree(FORMAT_1 / "refining", tmp_path / "run"))
+    assert resumed.stats["error_estimate"] <= 1e-6
+    np.testing.assert_allclose(
+        resumed.density, smdfk.solve(stored.model, times=[4, 8], closure="apw").density, rtol=2e-6
+    )
+
+
 def test_a_steady_state_opens():
     stored = smdfk.load(FORMAT_1 / "steady")
     np.testing.assert_allclose(

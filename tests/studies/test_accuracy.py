@@ -49,6 +49,13 @@ def test_random_models(seed, closure, tol):
     assert error <= 2 * result.stats["error_estimate"]
 
 
+def test_a_finite_start_on_a_chosen_grid():
+    options = {"times": [3], "finite_size": 64}
+    result = smdfk.solve(Model.preset("Ib"), tol=1e-5, **options)
+    exact = smdfk.solve(result.model, grid=Grid(4, 80), dt=0.02, **options)
+    assert abs(result.density / exact.density - 1).item() <= result.stats["error_estimate"] <= 1e-5
+
+
 def test_a_kink_converges_slowly_but_honestly():
     result = smdfk.solve(logistic(Exponential(0.1), Exponential(0.1)), times=[2], tol=2e-3, closure="ksa")
     assert true_error(result, closure="ksa") <= result.stats["error_estimate"] <= 2e-3
