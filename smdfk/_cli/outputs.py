@@ -1,8 +1,10 @@
 """Printing results and saving figures."""
 
 import json
+import os
 import re
 import sys
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,8 +27,17 @@ def print_json(content: Any) -> None:
 
 
 def check_figure_path(path: Path | None, field: str = "--plot") -> None:
-    if path is not None and path.suffix.lower().lstrip(".") not in FIGURE_FORMATS:
+    """Before the work, so that a figure is not lost after it."""
+    if path is None:
+        return
+    if path.suffix.lower().lstrip(".") not in FIGURE_FORMATS or os.path.isdir(path):
         raise _checks.refuse(field, str(path), "give a file name that ends in .png, .pdf or .svg")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        remedy = f"cannot write in {folder}: {error.strerror}. Choose another folder"
+        raise _checks.refuse(field, str(path), remedy) from None
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

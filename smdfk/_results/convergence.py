@@ -165,6 +165,13 @@ class Convergence:
         panels[0].legend(frameon=False)
         return figure
 
+    @property
+    def _unvaried(self) -> list[str]:
+        """A habitat has no error of the domain, and adaptive steps have none that shows."""
+        matters = {"domain": not summary.in_habitat(self._table.attrs), "spacing": True}
+        matters["step"] = bool(self._table["dt"].notnull().any())
+        return [source for source in SOURCES if matters[source] and source not in self._series]
+
     def _order_text(self, source: str) -> str:
         order = self._orders[source]
         if math.isnan(order):
@@ -184,6 +191,7 @@ class Convergence:
         ]
         lines = [summary.table([name.replace("_", " ") for name in shown], rows), ""]
         lines += [f"{source}: {self._order_text(source)}" for source in self._orders]
+        lines += [f"{source}: not varied, so its error is not counted" for source in self._unvaried]
         limits = zip(self._extrapolated["quantity"].values, self._extrapolated.values, strict=True)
         lines.append("extrapolated: " + ", ".join(f"{name} = {value:.10g}" for name, value in limits))
         run = self._cheapest_run(self._tol)

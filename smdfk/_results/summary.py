@@ -31,9 +31,14 @@ def duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def in_habitat(attributes: Mapping[Any, Any]) -> bool:
+    """From the model's text, which every dataset of ours carries."""
+    return "\nhabitat = " in attributes.get("model", "")
+
+
 def plan_text(settings: Mapping[str, Any], *, stepped: bool = True) -> str:
     parts = [f"closure {settings['closure']}"]
-    if settings["closure"] != "mf" or "habitat = " in settings.get("model", ""):
+    if settings["closure"] != "mf" or in_habitat(settings):
         h = settings["L"] / settings["N"]
         parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} (h = {h:.3g}, {settings['quadrature']})")
     if stepped:

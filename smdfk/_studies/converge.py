@@ -10,7 +10,7 @@ import numpy as np
 
 from smdfk import _checks
 from smdfk._arrays import Floats
-from smdfk._errors import ModelError, SmdfkError, SolverError
+from smdfk._errors import ModelError, SmdfkError, SolverError, warn
 from smdfk._model.model import Model
 from smdfk._moments.closures import ClosureLike
 from smdfk._moments.grid import MAX_N, Grid, sizes
@@ -71,6 +71,8 @@ def converge(
         raise ModelError("there is nothing to compare: give two or more values of L, N or dt")
     for plan, _ in plans:
         planning.require_room(request, plan, 1)
+    for message in _doubts(request, [plan for plan, _ in plans]):
+        warn(message)
     order = sorted(range(len(plans)), key=lambda index: -planning.seconds(request, plans[index][0]))
     costs = [planning.seconds(request, plans[index][0]) for index in order]
     largest = max(planning.memory_needed(request, plan, 1) for plan, _ in plans)
@@ -119,6 +121,12 @@ def _plans(
                 (replace(first, grid=replace(first.grid, L=tidy(count * spacing), N=count)), nominal)
             )
     return plans + [(replace(plans[-1][0], dt=step), lengths[-1]) for step in steps[1:]]
+
+
+def _doubts(request: Request, plans: list[Plan]) -> list[str]:
+    """What is plainly wrong with even the best run, by which all errors are measured."""
+    best = min(plans, key=lambda plan: (-sizes(plan.grid)[1], plan.dt))
+    return planning.early_warnings(replace(request, grid=best.grid), best)
 
 
 def _measure(task: tuple[Request, Plan], threads: int) -> tuple[Floats, float]:

@@ -3,6 +3,7 @@
 import bisect
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from smdfk import _checks, _machine
@@ -19,6 +20,7 @@ from smdfk._stepping.newton import KRYLOV_VECTORS
 from smdfk._studies.request import MAX_STEPS, Request
 
 FEWEST_STEPS = 6
+LOOSEST_AIM = 3e-3
 # A run and its checks typically cost this many times the run alone.
 CHECKED_COST = 2
 
@@ -81,19 +83,25 @@ def _first_grid(request: Request, tol: float) -> Grid:
     return resized(request, length, spacing / (2 if request.grid.quadrature == "simpson" else 1))
 
 
-def first_plan(request: Request, threads: int) -> Plan:
-    """Aimed at the tolerance, or at the best that the cost limit and the memory allow."""
+def first_plans(request: Request, threads: int) -> Iterator[tuple[float, Plan]]:
+    """A plan aimed at the tolerance, and then cheaper ones, each with the error that it aims at."""
     dt = request.dt or schedule.safe_step(request.model, request.closure)
     method = request.method or ("rk4" if request.dt else "adaptive")
-    tol = request.target
+    aim = request.target
     while True:
-        plan = Plan(
-            request.closure, _first_grid(request, tol), method, dt, request.target, request.finite_size
-        )
-        plan = within_memory(request, plan, threads)
-        if tol >= 3e-3 or affordable(request, plan, threads):
+        step_tol = max(request.target, aim / 30)  # steps are cheap to make finer, but not without limit
+        plan = Plan(request.closure, _first_grid(request, aim), method, dt, step_tol, request.finite_size)
+        yield aim, within_memory(request, plan, threads)
+        if aim >= LOOSEST_AIM or (request.grid.L and request.grid.N):
+            return
+        aim *= 3
+
+
+def first_plan(request: Request, threads: int) -> Plan:
+    """The first of those that the cost limit and the memory allow, or else the last."""
+    for _, plan in first_plans(request, threads):
+        if affordable(request, plan, threads):
             break
-        tol *= 3
     require_room(request, plan, threads)
     if request.t_end and evaluations(request, plan) > 10 * MAX_STEPS:
         raise _checks.refuse(

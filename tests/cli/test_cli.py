@@ -110,6 +110,7 @@ def test_dry_run_allocates_and_writes_nothing(tmp_path):
         ("run Ia --t-end -1", 2, "t_end = -1"),
         ("run Ia --times 1,x", 2, "commas between"),
         ("run Ia --plot a.doc", 2, ".png"),
+        ("run Ia --t-end 1e6 --plot /dev/null/a.png", 2, "cannot write in /dev/null"),
         ("run Ia --tend 1", 2, "--t-end"),
         ("plot nowhere", 2, "holds no run"),
         ("run IIa --L 6 --N 60 --dt 2", 1, "went negative at t = 2"),

@@ -68,6 +68,13 @@ def test_top_hats_stop_at_the_cost_limit_with_the_accuracy_reached():
     assert abs(result.density.item() / 2.0932 - 1) < result.stats["error_estimate"] < 0.2
 
 
+def test_a_tolerance_out_of_reach_still_gives_the_best_affordable_answer():
+    with pytest.warns(AccuracyWarning, match="cost_limit"):
+        result = smdfk.solve(Model.preset("Ia"), times=[20], tol=1e-12, cost_limit=1.5)
+    assert result.stats["error_estimate"] < 1e-6
+    assert result.density.values[0] == pytest.approx(reference("Ia")["fk"]["density"][-1], rel=1e-6)
+
+
 def test_spreading_correlations_stop_at_the_cost_limit():
     with pytest.warns(AccuracyWarning, match="correlations reach further"):
         smdfk.solve(logistic(competition=0, death=0.6), times=[300], cost_limit=0.3)

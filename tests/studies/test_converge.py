@@ -65,3 +65,10 @@ def test_table_csv_and_plot(study, tmp_path):
 def test_one_level_is_refused():
     with pytest.raises(ModelError, match="nothing to compare"):
         smdfk.converge(logistic(), 1, L=1, N=10)
+
+
+def test_a_study_says_what_it_cannot_see():
+    with pytest.warns(smdfk.AccuracyWarning, match="cannot resolve"):
+        study = smdfk.converge(Model.preset("Ib"), 2, L=[1, 2], N=10)
+    assert "spacing: not varied" in repr(study)
+    assert "domain: not varied" not in repr(study)
