@@ -16,8 +16,7 @@ from cpython.pythread cimport (
     PyThread_free_lock,
     PyThread_release_lock,
 )
-from cpython.time cimport time
-from libc.math cimport fabs
+from cpython.time cimport monotonic
 from libc.stdlib cimport free
 
 from smdfk._native.buffers cimport zeroed
@@ -47,7 +46,7 @@ cdef class Rota:
 
     cpdef bint begin_round(self) noexcept:
         """False if no panel is left. Each thread then takes jobs until it is given none."""
-        self.began, self.closed = time(), False
+        self.began, self.closed = monotonic(), False
         return self.issued < self.count
 
     def take(self, int thread, int finished=NO_SLOT):
@@ -65,7 +64,7 @@ cdef class Rota:
         index = self.ready_slot(thread)
         if index == NO_SLOT and not self.closed:
             index = self.fresh_slot(thread)
-            self.closed = index == NO_SLOT or fabs(time() - self.began) > ROUND_SECONDS
+            self.closed = index == NO_SLOT or monotonic() - self.began > ROUND_SECONDS
         if index != NO_SLOT:
             self.slots[index].busy, self.slots[index].thread = True, thread
         PyThread_release_lock(self.lock)
