@@ -22,16 +22,6 @@ from smdfk._native.buffers cimport check, item, span, view, zeroed
 import numpy as np
 
 
-cdef extern from *:
-    """
-    /* The event loop is compiled once for each dimension, with the generator in registers. */
-    #ifdef __GNUC__
-    #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
-    #endif
-    """
-
-
 cdef class Process:
     """Built from the `Tables` of tables.py. One instance serves one thread."""
 
@@ -133,7 +123,7 @@ cdef class Process:
 
         The next event is drawn ahead and kept, so looking at the process does not change its course.
         """
-        if self.dim == 1:
+        if self.dim == 1:  # a constant lets the compiler make a loop for each dimension
             return _advance(self, until, 1)
         return _advance(self, until, 2) if self.dim == 2 else _advance(self, until, 3)
 

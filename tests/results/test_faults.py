@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import contextmanager
 
 import h5netcdf
 import numpy as np
@@ -170,9 +171,17 @@ def test_a_failed_write_in_a_later_trial_is_not_taken_for_a_bad_grid(tmp_path, m
     assert same(smdfk.resume(tmp_path), smdfk.solve(MODEL, **options | {"snapshot_every": None}))
 
 
+@contextmanager
 def started(folder, *words):
+    """A shell's background job passes on that it ignores SIGINT, unless it has a handler."""
     command = [sys.executable, "-m", "smdfk", *words, "--out", str(folder)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=folder.parent)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=folder.parent) as process:
+        signal.signal(signal.SIGINT, previous)
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def wait_for(condition):
