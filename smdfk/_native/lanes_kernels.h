@@ -1,13 +1,8 @@
 /* The innermost loops, over rows of LANES doubles. lanes.h sets WIDTH, NAMED and TARGET. */
 
-#define HALF (WIDTH < LANES / 2 ? WIDTH : LANES / 2)
 VECTOR(NAMED(vec), WIDTH);
-VECTOR(NAMED(half), HALF);
 #define vec NAMED(vec)
-#define half NAMED(half)
 #define AT(pointer) (*(vec *)(pointer))
-#define RE(pointer) (*(half *)(pointer))
-#define IM(pointer) (*(half *)((pointer) + LANES / 2))
 
 /* out[x] += sum over k < taps of weights[k] * in[x + k], for `count` rows.
    `weights` has SLACK zeros on each side. A block of ROWS by COLUMNS sums stays in registers. */
@@ -103,37 +98,56 @@ TARGET static void NAMED(accumulate)(double *out, double factor, const double *i
     for (int64_t i = 0; i < count * LANES; i += WIDTH) AT(out + i) += factor * AT(in + i);
 }
 
-/* In a Fourier transform a row is LANES / 2 complex numbers: the real parts, then the imaginary. */
-TARGET INLINE void NAMED(dft4)(half *re, half *im)
+/* In a Fourier transform a row is LANES / 2 complex numbers: the real parts, then the imaginary.
+   They are held as two vectors, or as one if it is as wide as the row. */
+#define PARTS (WIDTH == LANES ? 1 : 2)
+#define EACH_PART UNROLL for (int p = 0; p < PARTS; p++)
+#define EACH_ROW UNROLL for (int q = 0; q < 4; q++) EACH_PART
+#define PART(row) AT((row) + p * LANES / 2)
+
+/* Part p of -i z, or of i z for the inverse transform. */
+TARGET INLINE vec NAMED(turned)(int inverse, const vec *z, int p)
 {
-    half ar = re[0] + re[2], ai = im[0] + im[2], br = re[0] - re[2], bi = im[0] - im[2];
-    half cr = re[1] + re[3], ci = im[1] + im[3], dr = re[1] - re[3], di = im[1] - im[3];
-    re[0] = ar + cr, im[0] = ai + ci, re[2] = ar - cr, im[2] = ai - ci;
-    re[1] = br + di, im[1] = bi - dr, re[3] = br - di, im[3] = bi + dr;
+#if WIDTH == LANES
+    const vec v = z[p], swapped = {v[4], v[5], v[6], v[7], v[0], v[1], v[2], v[3]};
+    const vec signs = {1, 1, 1, 1, -1, -1, -1, -1};
+    return swapped * (inverse ? -signs : signs);
+#else
+    return p == inverse ? z[1 - p] : -z[1 - p];
+#endif
 }
 
-TARGET INLINE void NAMED(twiddle)(half *re, half *im, const double *w)
+TARGET INLINE void NAMED(dft4)(int inverse, vec z[4][PARTS])
 {
-    UNROLL for (int q = 1; q < 4; q++) {
-        half real = re[q] * w[2 * q - 2] - im[q] * w[2 * q - 1];
-        im[q] = re[q] * w[2 * q - 1] + im[q] * w[2 * q - 2];
-        re[q] = real;
+    vec odd[PARTS];
+    EACH_PART odd[p] = z[1][p] - z[3][p];
+    EACH_PART {
+        vec a = z[0][p] + z[2][p], b = z[0][p] - z[2][p], c = z[1][p] + z[3][p], d = NAMED(turned)(inverse, odd, p);
+        z[0][p] = a + c, z[1][p] = b + d, z[2][p] = a - c, z[3][p] = b - d;
     }
 }
 
-/* Swapping real and imaginary parts turns a transform into its inverse. */
+TARGET INLINE void NAMED(twiddle)(int inverse, vec z[4][PARTS], const double *w)
+{
+    UNROLL for (int q = 1; q < 4; q++) {
+        vec turned[PARTS];
+        EACH_PART turned[p] = NAMED(turned)(inverse, z[q], p);
+        EACH_PART z[q][p] = z[q][p] * w[2 * q - 2] - turned[p] * w[2 * q - 1];
+    }
+}
+
 TARGET INLINE void NAMED(butterflies_in)(int inverse, double *data, int64_t rows, int64_t size, const double *w)
 {
     const int64_t quarter = size / 4 * LANES;
     for (double *block = data; block < data + rows * LANES; block += size * LANES)
         for (int64_t j = 0; j < size / 4; j++)
-            for (int l = 0; l < LANES / 2; l += HALF) {
+            for (int l = 0; l < LANES / 2; l += WIDTH) {
                 double *at = block + j * LANES + l;
-                half re[4], im[4];
-                UNROLL for (int q = 0; q < 4; q++) re[q] = RE(at + q * quarter), im[q] = IM(at + q * quarter);
-                if (inverse) NAMED(twiddle)(im, re, w + 6 * j), NAMED(dft4)(im, re);
-                else NAMED(dft4)(re, im), NAMED(twiddle)(re, im, w + 6 * j);
-                UNROLL for (int q = 0; q < 4; q++) RE(at + q * quarter) = re[q], IM(at + q * quarter) = im[q];
+                vec z[4][PARTS];
+                EACH_ROW z[q][p] = PART(at + q * quarter);
+                if (inverse) NAMED(twiddle)(1, z, w + 6 * j), NAMED(dft4)(1, z);
+                else NAMED(dft4)(0, z), NAMED(twiddle)(0, z, w + 6 * j);
+                EACH_ROW PART(at + q * quarter) = z[q][p];
             }
 }
 
@@ -148,21 +162,21 @@ TARGET static void NAMED(butterflies)(int inverse, double *data, int64_t rows, i
 TARGET static void NAMED(spectrum)(double *data, int64_t rows, int64_t size, const double *gain)
 {
     for (int64_t j = 0; j < rows; j += size)
-        for (int l = 0; l < LANES / 2; l += HALF) {
+        for (int l = 0; l < LANES / 2; l += WIDTH) {
             double *at = data + j * LANES + l;
             if (size == 2) {
-                UNROLL for (double *part = at; part < at + LANES; part += LANES / 2) {
-                    half even = (RE(part) + RE(part + LANES)) * gain[j], odd = RE(part) - RE(part + LANES);
-                    RE(part) = even + odd * gain[j + 1], RE(part + LANES) = even - odd * gain[j + 1];
+                EACH_PART {
+                    vec even = (PART(at) + PART(at + LANES)) * gain[j], odd = PART(at) - PART(at + LANES);
+                    PART(at) = even + odd * gain[j + 1], PART(at + LANES) = even - odd * gain[j + 1];
                 }
                 continue;
             }
-            half re[4], im[4];
-            UNROLL for (int q = 0; q < 4; q++) re[q] = RE(at + q * LANES), im[q] = IM(at + q * LANES);
-            NAMED(dft4)(re, im);
-            UNROLL for (int q = 0; q < 4; q++) re[q] *= gain[j + q], im[q] *= gain[j + q];
-            NAMED(dft4)(im, re);
-            UNROLL for (int q = 0; q < 4; q++) RE(at + q * LANES) = re[q], IM(at + q * LANES) = im[q];
+            vec z[4][PARTS];
+            EACH_ROW z[q][p] = PART(at + q * LANES);
+            NAMED(dft4)(0, z);
+            EACH_ROW z[q][p] *= gain[j + q];
+            NAMED(dft4)(1, z);
+            EACH_ROW PART(at + q * LANES) = z[q][p];
         }
 }
 
@@ -172,11 +186,11 @@ static const Kernels NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NA
 #undef WIDTH
 #undef NAMED
 #undef TARGET
-#undef HALF
 #undef COLUMNS
 #undef ROWS
 #undef vec
-#undef half
 #undef AT
-#undef RE
-#undef IM
+#undef PARTS
+#undef EACH_PART
+#undef EACH_ROW
+#undef PART
