@@ -22,6 +22,8 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
+# Cython generates this module. It holds the memoryview code, which would be most of every other module.
+SHARED = "smdfk._native.cython_shared"
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -50,6 +52,7 @@ class BuildExtensions(build_ext):
             self.extensions,
             build_dir="build/checked" if CHECKED else "build/cython",
             compiler_directives=DIRECTIVES,
+            shared_utility_qualified_name=SHARED,
             nthreads=self.parallel if sys.platform == "linux" else 0,
         )
         for extension, in_c in zip(self.extensions, translated, strict=True):
@@ -80,5 +83,6 @@ extensions = [
     )
     for source in sorted(Path("smdfk").rglob("*.pyx"))
 ]
+extensions.append(Extension(SHARED, []))
 
 setup(cmdclass={"build_ext": BuildExtensions}, ext_modules=extensions)
