@@ -1,5 +1,6 @@
 """The FK sweep in one dimension."""
 
+import dataclasses
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -34,6 +35,10 @@ def direct_operations(problem):
     return 3 * problem.layout.size * (2 * birth.margin + 1 + 2 * (2 * death.halo + 1))
 
 
+def sized(grid, timed):
+    return grid if timed else dataclasses.replace(grid, N=min(grid.N, 160))
+
+
 @pytest.mark.parametrize("case", PAPER_GRIDS)
 def test_right_hand_side(benchmark, case):
     benchmark(Problem(case, PAPER_GRIDS[case]).add_rate)
@@ -44,8 +49,8 @@ def test_right_hand_side_of_two_species(benchmark):
 
 
 @pytest.mark.parametrize("case", PAPER_GRIDS)
-def test_rk4_step(benchmark, report, rounds, case):
-    problem = Problem(case, PAPER_GRIDS[case])
+def test_rk4_step(benchmark, report, rounds, timed, case):
+    problem = Problem(case, sized(PAPER_GRIDS[case], timed))
     baseline, d_square = as_printed(problem)
     peak = baselines.load("peak").multiply_adds
     printed, rate, step, spin = best_seconds(
@@ -73,7 +78,8 @@ THREADED = {**PAPER_GRIDS, "Ic/30": Grid(0.4, 30), "Ic/200": Grid(2, 200), "Ic/2
 @pytest.mark.parametrize("case", THREADED)
 def test_two_threads(benchmark, report, timed, case):
     """Two unrelated one-thread runs side by side show what the machine's second core can give."""
-    one, other, two = (Problem(case.split("/")[0], THREADED[case], threads) for threads in (1, 1, 2))
+    grid = sized(THREADED[case], timed)
+    one, other, two = (Problem(case.split("/")[0], grid, threads) for threads in (1, 1, 2))
     with ThreadPoolExecutor(2) as pool:
         jobs = [one.step, two.step, lambda: list(pool.map(Problem.step, (one, other)))]
         alone, shared, apart = typical_seconds(jobs, (15 if "2000" in case else 60) if timed else 1)
@@ -93,10 +99,16 @@ def test_time_per_triplet(benchmark, report, rounds, timed, N):
     benchmark.pedantic(large.step, rounds=2)
 
 
-def measure_memory(benchmark, report, folder, case, L, N, method):
-    out = f"out={str(folder)!r}, overwrite=True"
-    code = f"result = solve(Model.preset({case!r}), 0.05, grid=Grid({L}, {N}), method={method!r}, dt=0.05, {out})"
-    idle = in_fresh_process(f"result = solve(Model.preset('Ib'), 0, grid=Grid(2, 20), {out})")
+@pytest.fixture(scope="module")
+def idle(tmp_path_factory):
+    """A run with next to no state, whose memory is that of Python and its libraries."""
+    out = str(tmp_path_factory.mktemp("idle"))
+    return in_fresh_process(f"result = solve(Model.preset('Ib'), 0, grid=Grid(2, 20), out={out!r})")
+
+
+def measure_memory(benchmark, report, idle, folder, case, L, N, method):
+    options = f"grid=Grid({L}, {N}), method={method!r}, dt=0.05, out={str(folder)!r}"
+    code = f"result = solve(Model.preset({case!r}), 0.05, {options})"
     stats = benchmark.pedantic(in_fresh_process, [code])
     shutil.rmtree(folder)
     state = 4 * (N + 1) * (N + 2)
@@ -116,9 +128,9 @@ def measure_memory(benchmark, report, folder, case, L, N, method):
     ("case", "L", "N", "method"),
     [("Ic", 32, 8000, "lsrk4"), ("Ic", 32, 8000, "rk4"), ("Id", 2, 4000, "lsrk4")],
 )
-def test_memory(benchmark, report, timed, tmp_path, case, L, N, method):
-    measure_memory(benchmark, report, tmp_path, case, *((L, N) if timed else (2, 200)), method)
+def test_memory(benchmark, report, timed, idle, tmp_path, case, L, N, method):
+    measure_memory(benchmark, report, idle, tmp_path, case, *((L, N) if timed else (2, 200)), method)
 
 
-def test_one_huge_step(benchmark, report, timed, huge, tmp_path):
-    measure_memory(benchmark, report, tmp_path, "Ic", *((120, 30_000) if timed else (2, 200)), "lsrk4")
+def test_one_huge_step(benchmark, report, timed, huge, idle, tmp_path):
+    measure_memory(benchmark, report, idle, tmp_path, "Ic", *((120, 30_000) if timed else (2, 200)), "lsrk4")

@@ -95,14 +95,12 @@ def test_a_neighbour_acts_by_the_kernel_and_its_images(kernel, dim):
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize("kernel", KERNELS, ids=repr)
 def test_offspring_land_by_the_kernel(kernel, dim):
-    start, rng = np.full((20_000, dim), 5.0), np.random.default_rng(0)
+    start, rng = np.full((200, dim), 5.0), np.random.default_rng(0)
     model = Model([Species("A", 1, movement=1, jump=kernel)], dim=dim)
-    ours = (
-        smdfk.simulate(
-            model, times=[0.7], box=10, start=start, replicates=1, seed=3, r_max=1e-9, bins=1
-        ).positions()["A"]
-        - 5
+    found = smdfk.simulate(
+        model, times=[0.7], box=10, start=start, replicates=100, keep=100, seed=3, r_max=1e-9, bins=1
     )
+    ours = np.vstack([found.positions(replicate)["A"] for replicate in range(100)]) - 5
     candidates = rng.uniform(-kernel.reach, kernel.reach, (400_000, dim))
     weights = gillespie.value(kernel, candidates)
     jumps = candidates[rng.choice(len(weights), (5000, 8), p=weights / weights.sum())]

@@ -1,4 +1,4 @@
-"""The right-hand side against its oracles."""
+"""The right-hand side against its oracles, with every set of vector kernels that the processor can run."""
 
 import dataclasses
 
@@ -21,6 +21,7 @@ from smdfk import (
 from smdfk._moments import convolution, tuning
 from smdfk._moments.closures import checked_closure
 from smdfk._moments.systems import make_equations, make_layout
+from smdfk._native import lanes
 
 from oracles import paper, worlds
 from oracles.hierarchy import Hierarchy
@@ -39,6 +40,15 @@ def rate(system, state):
     return out
 
 
+def rates_by_variant(layout, state):
+    rates = []
+    for variant in lanes.VARIANTS:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("SMDFK_SIMD", variant)
+            rates.append(rate(make_equations(layout, 1), state))
+    return rates
+
+
 def random_state(layout, seed):
     state = layout.start() * np.random.default_rng(seed).uniform(0.6, 1.6, layout.size)
     copies, originals = layout.repeats()
@@ -52,28 +62,31 @@ def assert_close(actual, expected):
 
 
 def assert_matches_paper(model, grid):
-    system = equations(model, grid)
-    state = random_state(system.layout, grid.N)
+    layout = make_layout(model, checked_closure("fk"), grid)
+    state = random_state(layout, grid.N)
 
     def unpacked(vector):
-        n, pair, cone = (moment.ravel() for moment in system.layout.split(vector))
+        n, pair, cone = (moment.ravel() for moment in layout.split(vector))
         return n[0], np.concatenate([pair[:0:-1], pair]), paper.square_from_cone(cone, grid.N)
 
     expected = paper.rates(model, grid, *unpacked(state))
-    for ours, theirs in zip(unpacked(rate(system, state)), expected, strict=True):
-        assert_close(ours, theirs)
+    for found in rates_by_variant(layout, state):
+        for ours, theirs in zip(unpacked(found), expected, strict=True):
+            assert_close(ours, theirs)
 
 
 def assert_matches_hierarchy(model, grid, closure, world, samples=100):
-    system = equations(model, grid, closure)
-    configurations = world.configurations(system.layout.closure.order)
+    layout = make_layout(model, checked_closure(closure), grid)
+    configurations = world.configurations(layout.closure.order)
     state = np.array([world.stored(X) for X in configurations])
-    assert len(state) == system.layout.size
-    ours, oracle = rate(system, state), Hierarchy(model, closure, world)
+    assert len(state) == layout.size
+    rates, oracle = rates_by_variant(layout, state), Hierarchy(model, closure, world)
     rng = np.random.default_rng(0)
-    for start, stop in zip(system.layout.offsets, system.layout.offsets[1:], strict=False):
+    for start, stop in zip(layout.offsets, layout.offsets[1:], strict=False):
         chosen = start + rng.permutation(stop - start)[:samples]
-        assert_close(ours[chosen], np.array([oracle.rate(configurations[i]) for i in chosen]))
+        expected = np.array([oracle.rate(configurations[i]) for i in chosen])
+        for ours in rates:
+            assert_close(ours[chosen], expected)
 
 
 KERNEL_PAIRS = {
@@ -95,7 +108,7 @@ def test_equals_the_papers_equations(N, boundary, quadrature, kernels):
 
 
 @pytest.mark.parametrize("kernels", ["narrow", "past L"])
-def test_every_variant_equals_the_papers_equations(variant, kernels):
+def test_a_larger_grid_equals_the_papers_equations(kernels):
     """Large enough for several panels, windows of taps and Fourier transforms."""
     assert_matches_paper(logistic(*KERNEL_PAIRS[kernels], competition=0.1), Grid(1, 53))
 
@@ -108,7 +121,7 @@ def test_equals_the_hierarchy(seed, closure):
     assert_matches_hierarchy(model, grid, closure, worlds.Homogeneous(model, grid, seed))
 
 
-def test_every_variant_equals_the_hierarchy(variant):
+def test_a_larger_grid_equals_the_hierarchy():
     model, grid = random_model(7, 2, reach=0.5), Grid(1, 19, quadrature="simpson")
     assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 7), samples=30)
 
@@ -170,7 +183,7 @@ def test_higher_dimensions_equal_the_hierarchy(dim, N, species, reach, closure):
 
 
 @pytest.mark.parametrize(("dim", "N"), [(2, 10), (3, 3)])
-def test_every_variant_equals_the_hierarchy_with_separable_dispersal(variant, dim, N):
+def test_separable_dispersal_equals_the_hierarchy(dim, N):
     model, grid = logistic(TopHat(2.4 / N), Gaussian(0.4 / N), dim=dim), Grid(1, N)
     assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0), samples=25)
 
@@ -217,7 +230,7 @@ def test_a_habitat_equals_the_hierarchy(N, species, reach, edge, closure):
 
 
 @pytest.mark.parametrize("edge", ["periodic", "absorbing"])
-def test_every_variant_of_a_logistic_habitat(variant, edge):
+def test_a_logistic_habitat_equals_the_hierarchy(edge):
     model, grid = logistic(Gaussian(0.02), Gaussian(0.1), habitat=Habitat(1, edge)), Grid(1, 50)
     assert_matches_hierarchy(model, grid, "fk", worlds.Habitat(model, grid, 0))
 
