@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from functools import cache
 
 import numpy as np
 
@@ -95,6 +96,7 @@ print(json.dumps(dict(result.stats, peak=peak, deaf=deaf)))
 """
 
 
+@cache  # untimed, several cases shrink to the same code
 def in_fresh_process(code):
     """Run code that binds `result`. Gives its stats, the peak resident bytes and the longest wait for Ctrl-C."""
     command = [sys.executable, "-P", "-c", WATCHED.format(code=code)]

@@ -9,6 +9,7 @@ import pytest
 
 from smdfk import Grid
 from smdfk._moments import stencils
+from smdfk._native import lanes
 
 import baselines
 from measuring import PAPER_GRIDS, Problem, best_seconds, in_fresh_process, typical_seconds
@@ -70,6 +71,20 @@ def test_rk4_step(benchmark, report, rounds, timed, case):
         direct_over_peak=direct_operations(problem) / (step / 4) / (peak(10**6) / spin),
     )
     benchmark(problem.step)
+
+
+@pytest.mark.parametrize("case", PAPER_GRIDS)
+def test_instruction_sets(benchmark, report, rounds, timed, monkeypatch, case):
+    jobs = []
+    for variant in lanes.VARIANTS:
+        monkeypatch.setenv("SMDFK_SIMD", variant)
+        jobs.append(Problem(case, sized(PAPER_GRIDS[case], timed)).add_rate)
+    *vector, portable = best_seconds(jobs, rounds)
+    gains = {
+        f"{name}_speedup": portable / seconds for name, seconds in zip(lanes.VARIANTS, vector, strict=False)
+    }
+    report("one right-hand side, against the portable kernels", case, portable_ms=1e3 * portable, **gains)
+    benchmark.pedantic(jobs[0], rounds=3)
 
 
 THREADED = {**PAPER_GRIDS, "Ic/30": Grid(0.4, 30), "Ic/200": Grid(2, 200), "Ic/2000": Grid(8, 2000)}
