@@ -14,6 +14,13 @@ def pytest_addoption(parser):
     parser.addoption("--huge", action="store_true", help="also run the benchmarks that take minutes or 8 GB")
 
 
+def pytest_collection_modifyitems(config, items):
+    """The time limit that catches a hung test would cut off the benchmarks that are meant to take minutes."""
+    for item in items:
+        if config.getoption("--huge") and "huge" in item.fixturenames:
+            item.add_marker(pytest.mark.timeout(0))
+
+
 @pytest.fixture
 def timed(benchmark):
     """False under --benchmark-disable, when each benchmark only shows that it works, at a small size."""
