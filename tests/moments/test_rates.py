@@ -30,8 +30,12 @@ from samples import logistic, random_model
 pytestmark = pytest.mark.oracle
 
 
-def equations(model, grid, closure="fk", threads=1):
-    return make_equations(make_layout(model, checked_closure(closure), grid), threads)
+def layout_of(model, grid, closure="fk"):
+    return make_layout(model, checked_closure(closure), grid)
+
+
+def equations(model, grid, threads=1):
+    return make_equations(layout_of(model, grid), threads)
 
 
 def rate(system, state):
@@ -62,7 +66,7 @@ def assert_close(actual, expected):
 
 
 def assert_matches_paper(model, grid):
-    layout = make_layout(model, checked_closure("fk"), grid)
+    layout = layout_of(model, grid)
     state = random_state(layout, grid.N)
 
     def unpacked(vector):
@@ -76,7 +80,7 @@ def assert_matches_paper(model, grid):
 
 
 def assert_matches_hierarchy(model, grid, closure, world, samples=100):
-    layout = make_layout(model, checked_closure(closure), grid)
+    layout = layout_of(model, grid, closure)
     configurations = world.configurations(layout.closure.order)
     state = np.array([world.stored(X) for X in configurations])
     assert len(state) == layout.size
@@ -137,7 +141,7 @@ def test_repeated_interactions_add_up():
 @pytest.mark.parametrize("species", [1, 2])
 def test_tables_in_chunks_give_the_same_rate(monkeypatch, species):
     model, grid = random_model(3, species), Grid(1, 37)
-    state = random_state(equations(model, grid).layout, 0)
+    state = random_state(layout_of(model, grid), 0)
     whole = rate(equations(model, grid), state)
     for budget in (1, 9000 * species**2):
         monkeypatch.setattr(tuning, "table_budget", lambda layout, budget=budget: budget)
@@ -153,7 +157,7 @@ def test_long_lines_equal_the_hierarchy():
 @pytest.mark.parametrize(("species", "N"), [(1, 301), (2, 70)])
 def test_threads_change_no_bit(eager_threads, species, N):
     model, grid = random_model(5, species, reach=0.4), Grid(1, N)
-    state = random_state(equations(model, grid).layout, 1)
+    state = random_state(layout_of(model, grid), 1)
     rates = [rate(equations(model, grid, threads=threads), state) for threads in (1, 2, 3, 4)]
     for other in rates[1:]:
         np.testing.assert_array_equal(other, rates[0])
@@ -190,7 +194,7 @@ def test_separable_dispersal_equals_the_hierarchy(dim, N):
 
 def test_threads_change_no_bit_in_a_plane(eager_threads):
     model, grid = random_model(5, 2, reach=0.3, dim=2), Grid(1, 9)
-    state = random_state(equations(model, grid).layout, 1)
+    state = random_state(layout_of(model, grid), 1)
     np.testing.assert_array_equal(
         *(rate(equations(model, grid, threads=threads), state) for threads in (1, 3))
     )
@@ -237,7 +241,7 @@ def test_a_logistic_habitat_equals_the_hierarchy(edge):
 
 def test_threads_and_chunks_change_nothing_in_a_habitat(eager_threads, monkeypatch):
     model, grid = patchy_model(1, 2, "absorbing", 0.3), Grid(1, 40)
-    layout = equations(model, grid).layout
+    layout = layout_of(model, grid)
     state = layout.start() * np.random.default_rng(0).uniform(0.9, 1.1, layout.size)
     whole = rate(equations(model, grid), state)
     np.testing.assert_array_equal(rate(equations(model, grid, threads=3), state), whole)
