@@ -5,7 +5,7 @@ from statistics import geometric_mean
 
 import pytest
 
-from smdfk._results.summary import table
+from smdfk._io.summary import table
 
 TABLES = defaultdict(dict)
 

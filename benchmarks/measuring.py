@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from smdfk import Grid, Model
-from smdfk._moments.closures import CLOSURES
-from smdfk._moments.systems import make_equations, make_layout
-from smdfk._stepping.methods import METHODS
-from smdfk._stepping.steppers import Position, make_stepper
+from smdfk._equations.closures import CLOSURES
+from smdfk._geometry import geometry_of
+from smdfk._integrate.steppers import StepperState, make_stepper
+from smdfk._integrate.tableaux import METHODS
 
 PAPER_GRIDS = {
     name: Grid(L, N, quadrature="simpson")
@@ -32,11 +32,13 @@ class Problem:
 
     def __init__(self, model, grid, threads=1, method="rk4", dt=0.01):
         self.model = Model.preset(model) if isinstance(model, str) else model
-        self.layout = make_layout(self.model, CLOSURES["fk"], grid)
-        self.equations = make_equations(self.layout, threads)
-        self.stepper = make_stepper(self.equations, Position(self.layout.start()), METHODS[method], dt, 1e-6)
+        self.layout = geometry_of(self.model).layout(CLOSURES["fk"], grid)
+        self.equations = self.layout.equations(threads)
+        self.stepper = make_stepper(
+            self.equations, StepperState(self.layout.start()), METHODS[method], dt, 1e-6
+        )
         self.step()
-        self.state = self.stepper.position.state.copy()
+        self.state = self.stepper.current.state.copy()
         self.out = np.zeros_like(self.state)
 
     def step(self):

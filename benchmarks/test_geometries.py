@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from smdfk import Gaussian, GaussianProfile, Grid, Habitat, Model
-from smdfk._moments import stencils
+from smdfk._equations import stencils
 
 import baselines
 from measuring import Problem, best_seconds, in_fresh_process
@@ -19,8 +19,8 @@ def offset_rows(stencil):
 
 def against_brute_force(problem, points, by_offset, rounds, **tables):
     """Seconds of the baseline and of smdfk, once they are seen to agree."""
-    birth, death = stencils.channels(problem.model, problem.layout.grid)
-    kernels = death.neighbours[0], birth.spread
+    birth, death = stencils.grid_reactions(problem.model, problem.layout.grid)
+    kernels = death.neighbours[0], birth.landing
     brute = baselines.load("brute").Brute(
         problem.layout.N,
         birth.rate,
@@ -45,12 +45,12 @@ def against_brute_force(problem, points, by_offset, rounds, **tables):
 def test_plane(benchmark, report, rounds, timed):
     N = 19 if timed else 8
     problem = Problem("forest", Grid(0.033 * N, N))
-    layout, gaps = problem.layout, problem.layout.classes.gaps
+    layout, gaps = problem.layout, problem.layout.orbits.gaps
     second, third = layout.stored_offsets(np.arange(layout.spatial_shape(3)[0]))
     codes = np.zeros((2 * N + 1,) * 2, dtype=np.int32)
     codes[tuple(N + gaps.T)] = codes[tuple(N - gaps.T)] = np.arange(len(gaps))
     both_axes = np.array(np.broadcast_arrays(gaps.T[:, :, None], gaps.T[:, None, :]))
-    ranks = layout._locate(both_axes[:, 0], both_axes[:, 1])[0].copy()
+    ranks = layout.locate(0, both_axes[:, 0], both_axes[:, 1])[0].copy()
     points = np.vstack((0 * second, second, third)).T
 
     def by_offset(stencil):

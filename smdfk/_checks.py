@@ -113,7 +113,7 @@ def choice(field: str, value: object, valid: Collection[str]) -> str:
     return found
 
 
-def settle(frozen: object, **values: object) -> None:
+def set_frozen(frozen: object, **values: object) -> None:
     """Store checked values on a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)

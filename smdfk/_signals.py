@@ -11,15 +11,6 @@ class Terminated(KeyboardInterrupt):
     """SIGTERM, which is how a batch scheduler says that time is up."""
 
 
-@contextmanager
-def _handling(number: signal.Signals, handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    previous = signal.signal(number, handler)
-    try:
-        yield
-    finally:
-        signal.signal(number, previous)
-
-
 def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
@@ -31,11 +22,14 @@ def terminable() -> Iterator[None]:
     def terminate(number: int, frame: FrameType | None) -> None:
         raise Terminated
 
-    if _in_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        with _handling(signal.SIGTERM, terminate):
-            yield
-    else:
+    ours = _in_main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    try:
+        if ours:
+            signal.signal(signal.SIGTERM, terminate)
         yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
-from smdfk._moments import tuning
+from smdfk._equations.fk import tuning
 from smdfk._native import lanes
 
 matplotlib.use("Agg")
@@ -23,7 +23,7 @@ def variant(request, monkeypatch):
 def eager_threads(monkeypatch):
     """Use threads even on grids too small to gain from them."""
     monkeypatch.setattr(tuning, "WORK_PER_THREAD", 1.0)
-    monkeypatch.setattr(tuning.Governor, "choose", lambda governor: governor.most)
+    monkeypatch.setattr(tuning.ThreadTuner, "choose", lambda tuner: tuner.most)
 
 
 @pytest.fixture(autouse=True)

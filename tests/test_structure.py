@@ -11,28 +11,34 @@ import smdfk
 from smdfk._cli.main import app
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "_native",
-    "_model",
-    "_moments",
-    "_stepping",
-    "_individuals",
-    "_results",
-    "_studies",
-    "_paper",
-    "_cli",
-]
+LAYERS = ["_native", "_model", "_equations", "_integrate", "_geometry", "_simulator", "_io", "_plots"]
+LAYERS += ["_results", "_control", "_api", "_paper", "_cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def sources(folder):
+    return [path for path in (ROOT / "smdfk" / folder).rglob("*") if path.suffix in (".py", ".pyx", ".pxd")]
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in (ROOT / "smdfk").glob("*/__init__.py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_to_earlier_layers(layer):
-    sources = [path for path in (ROOT / "smdfk" / layer).iterdir() if path.suffix in (".py", ".pyx", ".pxd")]
-    used = {name for path in sources for name in re.findall(r"from smdfk\.(\w+)", path.read_text())}
+    pattern = r"(?:from|import) smdfk(?:\.| import )(\w+)"
+    used = {name for path in sources(layer) for name in re.findall(pattern, path.read_text())}
     assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])
 
 
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in ("_model", "_geometry")])
+def test_only_a_geometry_knows_which_it_is(layer):
+    asking = r"\.habitat\b(?! import)|_geometry\.(habitat|homogeneous|line|lattice)"
+    assert [path.name for path in sources(layer) if re.search(asking, path.read_text())] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     """Blocks marked `python` and `toml`, and the smdfk commands in those marked `console`."""
     monkeypatch.chdir(tmp_path)

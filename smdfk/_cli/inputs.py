@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from smdfk import _checks
+from smdfk._api.sweep import MAX_POINTS
+from smdfk._control.options import SOLVE_KEYS
 from smdfk._errors import ModelError
-from smdfk._individuals.settings import SIMULATE_KEYS
+from smdfk._integrate.schedule import checked_times, tidy
+from smdfk._integrate.scheme import fold_grid
 from smdfk._model import document
 from smdfk._model.model import Model
 from smdfk._model.text import parse_number
-from smdfk._results.plan import fold_grid
-from smdfk._stepping.schedule import checked_times, tidy
-from smdfk._studies.request import SOLVE_KEYS
-from smdfk._studies.sweep import MAX_POINTS
+from smdfk._simulator.options import SIMULATE_KEYS
 
 TABLE_KEYS = {"solve": SOLVE_KEYS, "simulate": SIMULATE_KEYS}
 TIME_KEYS = ("t_end", "times", "method", "dt", "finite_size")

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from smdfk import _signals
-from smdfk._cli import about, simulating, solving, stored, studying
+from smdfk._cli import about, options, simulating, solving, stored, studying
 from smdfk._errors import ModelError, SmdfkError
 from smdfk._version import __version__
 
@@ -60,6 +60,7 @@ def _reporting(verb: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings(), _signals.terminable():
                 warnings.showwarning = _show_warning
+                options.check_figure_path(arguments.get("plot"))
                 verb(**arguments)
         except SmdfkError as error:
             raise _exit(2 if isinstance(error, ModelError) else 1, f"error: {error}", error) from None

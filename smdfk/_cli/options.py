@@ -1,13 +1,31 @@
 """Arguments and flags that several verbs share. Each flag is the Python keyword of the same name."""
 
+import os
+import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from smdfk import _checks
+
 
 def flag(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def check_figure_path(path: Path | None, field: str = "--plot") -> None:
+    """Before the work, so that a figure is not lost after it."""
+    if path is None:
+        return
+    if path.suffix.lower().lstrip(".") not in ("png", "pdf", "svg") or os.path.isdir(path):
+        raise _checks.refuse(field, str(path), "give a file name that ends in .png, .pdf or .svg")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        remedy = f"cannot write in {folder}: {error.strerror}. Choose another folder"
+        raise _checks.refuse(field, str(path), remedy) from None
 
 
 ModelName = Annotated[

@@ -1,22 +1,17 @@
 """Printing results and saving figures."""
 
 import json
-import os
 import re
 import sys
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from smdfk import _checks
-from smdfk._results import files, summary
-from smdfk._results.directory import RunDirectory
+from smdfk._io import datasets, files
+from smdfk._io.directory import RunDirectory
 from smdfk._results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 def print_json(content: Any) -> None:
@@ -26,22 +21,10 @@ def print_json(content: Any) -> None:
     print(re.sub(r'"(?:[^"\\]|\\.)*"|NaN|Infinity', lambda found: words.get(found[0], found[0]), text))
 
 
-def check_figure_path(path: Path | None, field: str = "--plot") -> None:
-    """Before the work, so that a figure is not lost after it."""
-    if path is None:
-        return
-    if path.suffix.lower().lstrip(".") not in FIGURE_FORMATS or os.path.isdir(path):
-        raise _checks.refuse(field, str(path), "give a file name that ends in .png, .pdf or .svg")
-    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        remedy = f"cannot write in {folder}: {error.strerror}. Choose another folder"
-        raise _checks.refuse(field, str(path), remedy) from None
-
-
 def save_figure(figure: "Figure", path: Path) -> None:
-    files.write_figure(path, figure)
+    from smdfk._plots.parts import write_figure
+
+    write_figure(path, figure)
     print(f"wrote {path}", file=sys.stderr)
 
 
@@ -52,7 +35,7 @@ def json_content(result: Result) -> dict[str, Any]:
     )
     return (
         {name: dataset[name].values for name in shown if name in dataset}
-        | {"species": result.model.names, "g0": summary.contact(dataset)}
+        | {"species": result.model.names, "g0": datasets.contact(dataset)}
         | {"settings": dict(result.settings), "stats": dict(result.stats), "warnings": result.warnings}
     )
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import smdfk
 from smdfk._cli import options as o
 
+PAPER = Path("runs/paper")
 Box = Annotated[float | None, o.flag(help="The side of the periodic box.")]
 Replicates = Annotated[int | None, o.flag(help="How many independent runs.")]
 Seed = Annotated[int | None, o.flag(help="Drawn and reported if left out.")]
@@ -42,7 +43,6 @@ def simulate(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    outputs.check_figure_path(plot)
     file = inputs.ModelFile(model)
     keywords = file.keywords("simulate", flags)
     outputs.report(
@@ -81,7 +81,6 @@ def compare(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    outputs.check_figure_path(plot)
     file = inputs.ModelFile(model)
     keywords = file.keywords("simulate", flags, ("start", "triplets", "average", "keep", "out"))
     keywords |= {key: flags[key] for key in ("within", "tol", "cost_limit") if flags[key] is not None}
@@ -103,9 +102,7 @@ def compare(
 
 
 def paper(
-    out: Annotated[Path, o.flag(help="Where to write; runs/paper by default.", metavar="FOLDER")] = Path(
-        "runs/paper"
-    ),
+    out: Annotated[Path, o.flag(help="Where to write; runs/paper by default.", metavar="FOLDER")] = PAPER,
     full: Annotated[
         bool, o.flag("--full", help="The paper's own grids, step and ensembles, which take far longer.")
     ] = False,
@@ -119,9 +116,9 @@ def paper(
 ) -> None:
     """Compute the paper's figures afresh, and check what it states."""
     from smdfk import _checks
+    from smdfk._io.directory import RunDirectory
     from smdfk._paper.reproduce import reproduce
     from smdfk._paper.runs import Runs
-    from smdfk._results.directory import RunDirectory
 
     runs = Runs(
         full, _checks.within("share", share, 1e-6, 100), _checks.integer("seed", seed, 0, 2**63 - 1), threads

@@ -39,17 +39,17 @@ def run(
     """
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
-    from smdfk._studies.forecast import forecast
+    from smdfk._control.dry_run import dry_run as predict
+    from smdfk._control.dry_run import dry_run_text
 
-    outputs.check_figure_path(plot)
     file = inputs.ModelFile(model)
     keywords = file.keywords("solve", flags)
     if not dry_run:
         outputs.report(smdfk.solve(file.model, **keywords, overwrite=overwrite), json, plot)
     elif json:
-        outputs.print_json(forecast(file.model, **keywords).to_table())
+        outputs.print_json(predict(file.model, **keywords))
     else:
-        print(forecast(file.model, **keywords))
+        print(dry_run_text(file.model, predict(file.model, **keywords)))
 
 
 def steady(
@@ -71,7 +71,6 @@ def steady(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    outputs.check_figure_path(plot)
     file = inputs.ModelFile(model)
     keywords = file.keywords("solve", flags, inputs.TIME_KEYS + inputs.SNAPSHOT_KEYS)
     outputs.report(smdfk.steady_state(file.model, **keywords, overwrite=overwrite), json, plot)
@@ -88,6 +87,5 @@ def resume(
     """Continue a stored run, to its own end or a later one."""
     from smdfk._cli import inputs, outputs
 
-    outputs.check_figure_path(plot)
     added = None if times is None else inputs.numbers("--times", times)
     outputs.report(smdfk.resume(folder, t_end, times=added, threads=threads), json, plot)

@@ -14,10 +14,10 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a stored run's density and correlations."""
+    from smdfk._api.load import load_sweep
     from smdfk._cli import outputs
-    from smdfk._results.stored import load_sweep
 
-    outputs.check_figure_path(out, "--out")
+    o.check_figure_path(out, "--out")
     swept = load_sweep(folder)
     figure = smdfk.load(folder).plot() if swept is None else smdfk.plot_sweep(swept)
     outputs.save_figure(figure, out or folder / "plot.png")
@@ -32,8 +32,8 @@ def export(
     window: Annotated[float | None, o.flag(help="The largest separation in triplet.csv.")] = None,
 ) -> None:
     """Write a stored run as CSV files."""
-    from smdfk._results.export import write_csv
-    from smdfk._results.stored import load_sweep
+    from smdfk._api.load import load_sweep
+    from smdfk._io.export import write_csv
 
     dataset = load_sweep(folder)
     if dataset is None:

@@ -38,7 +38,6 @@ def converge(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    outputs.check_figure_path(plot)
     targets = outputs.free_paths(out, ("convergence.csv", "convergence.png"), overwrite)
     levels: dict[str, Any] = {
         name: inputs.numbers(f"--{name}", flags.pop(name)) for name in ("L", "N", "dt") if flags[name]
@@ -102,9 +101,8 @@ def sweep(
     """Solve a model over a grid of parameter values."""
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
-    from smdfk._results.sweeps import sweep_table
+    from smdfk._io.sweeps import sweep_table
 
-    outputs.check_figure_path(plot)
     file = inputs.ModelFile(model)
     skip = (inputs.TIME_KEYS if steady else ()) + inputs.SNAPSHOT_KEYS + ("out",)
     keywords = file.keywords("solve", flags, skip)

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
@@ -21,18 +21,8 @@ Table = dict[str, Any]
 FORMAT_VERSION = 1
 PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest", "invasion")
 
-_TOP_LEVEL = (
-    "dim",
-    "habitat",
-    "species",
-    "interactions",
-    "solve",
-    "simulate",
-    "sweep",
-    "plan",
-    "refining",
-    "format_version",
-)
+_MODEL_KEYS = ("dim", "habitat", "species", "interactions")
+_RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "format_version")
 # Keys whose values stay text even when they look like numbers.
 _TEXT_KEYS = {"name", "target", "source", "file", "out"}
 
@@ -71,7 +61,7 @@ def parse_document(text: str) -> Table:
     except (ValueError, RecursionError) as error:
         raise ModelError(_syntax_message(text, error)) from None
     check_version(raw.get("format_version", 1))
-    return entries(raw, _TOP_LEVEL)
+    return entries(raw, _MODEL_KEYS + _RUN_KEYS)
 
 
 def _syntax_message(text: str, error: Exception) -> str:
@@ -124,13 +114,6 @@ def build(kind: type[T], values: Table) -> T:
         if field.default is dataclasses.MISSING and field.name not in values:
             raise ModelError(f"{field.name!r} is missing: add it")
     return kind(**values)
-
-
-def from_columns(kind: Callable[[list[float], list[float]], T], path: str | os.PathLike[str]) -> T:
-    """A table from the two columns of a text file."""
-    columns = read_columns(Path(path), field_names(kind)[0])
-    with located(path):
-        return kind(*columns)
 
 
 def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: Path) -> T:

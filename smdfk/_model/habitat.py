@@ -1,12 +1,11 @@
 """A habitat, and the profiles of density and rates along it."""
 
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +14,13 @@ from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model import document
-from smdfk._model.kernels import checked_columns, feature_width
+from smdfk._model.tabulated import TwoColumns, checked_columns, feature_width
 
 SMOOTH_SAMPLES = 1025
 ROUGH_SAMPLES = 8193
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Habitat:
     """The stretch of x from −length/2 to length/2.
 
@@ -33,10 +32,7 @@ class Habitat:
 
     def __post_init__(self) -> None:
         edge = _checks.choice("edge", self.edge, ("periodic", "absorbing"))
-        _checks.settle(self, length=_checks.positive("length", self.length), edge=edge)
-
-    def __repr__(self) -> str:
-        return f"Habitat(length={self.length!r}, edge={self.edge!r})"
+        _checks.set_frozen(self, length=_checks.positive("length", self.length), edge=edge)
 
 
 class Profile(ABC):
@@ -45,8 +41,7 @@ class Profile(ABC):
     def __call__(self, x: ArrayLike) -> Floats:
         return self._values(np.asarray(x, dtype=float))
 
-    def __repr__(self) -> str:
-        return document.short_repr(self)
+    __repr__ = document.short_repr
 
     @abstractmethod
     def _values(self, x: Floats) -> Floats: ...
@@ -78,7 +73,7 @@ class _Bump(Profile):
         base = _checks.non_negative("base", self.base)
         if _checks.real("peak", self.peak) < -base:
             raise _checks.refuse("peak", self.peak, f"base + peak cannot be negative; give {-base:g} or more")
-        _checks.settle(self, base=base, peak=_checks.within("peak", self.peak, -base, _checks.LARGEST))
+        _checks.set_frozen(self, base=base, peak=_checks.within("peak", self.peak, -base, _checks.LARGEST))
 
     @property
     def _greatest(self) -> float:
@@ -95,7 +90,7 @@ class GaussianProfile(_Bump):
     def __post_init__(self) -> None:
         super().__post_init__()
         centre = _checks.within("centre", self.centre, -_checks.LARGEST, _checks.LARGEST)
-        _checks.settle(self, centre=centre, width=_checks.positive("width", self.width))
+        _checks.set_frozen(self, centre=centre, width=_checks.positive("width", self.width))
 
     def _values(self, x: Floats) -> Floats:
         return self.base + self.peak * np.exp(-0.5 * ((x - self.centre) / self.width) ** 2)
@@ -116,7 +111,7 @@ class StepProfile(_Bump):
         super().__post_init__()
         for name in ("start", "stop"):
             if getattr(self, name) is not None:
-                _checks.settle(self, **{name: _checks.real(name, getattr(self, name))})
+                _checks.set_frozen(self, **{name: _checks.real(name, getattr(self, name))})
         if not self._breaks or self._ends[0] >= self._ends[1]:
             raise _checks.refuse("stop", self.stop, f"give start, stop, or a stop above start = {self.start}")
 
@@ -142,7 +137,7 @@ class StepProfile(_Bump):
 
 
 @dataclass(frozen=True, repr=False)
-class TabulatedProfile(Profile):
+class TabulatedProfile(TwoColumns, Profile):
     """Straight lines through `values` at `x`, or a cubic spline if `smooth`; level beyond the ends."""
 
     x: Sequence[float]
@@ -151,19 +146,9 @@ class TabulatedProfile(Profile):
 
     def __post_init__(self) -> None:
         x, values = checked_columns("x", self.x, self.values)
-        _checks.settle(
+        _checks.set_frozen(
             self, x=x, values=values, smooth=_checks.instance("smooth", self.smooth, bool, "true or false")
         )
-
-    @classmethod
-    def from_csv(cls, path: str | os.PathLike[str]) -> Self:
-        """Read positions and values from the two columns of a text file."""
-        return document.from_columns(cls, path)
-
-    def __repr__(self) -> str:
-        if len(self.x) <= 8:
-            return super().__repr__()
-        return f"TabulatedProfile(<{len(self.x)} rows, x from {self.x[0]:g} to {self.x[-1]:g}>)"
 
     def _values(self, x: Floats) -> Floats:
         if not self.smooth:
@@ -229,10 +214,10 @@ def is_smooth_along(profile: Profile, habitat: Habitat) -> bool:
     return habitat.edge == "absorbing" or bool(spectrum[1024:].max() <= 1e-9 * spectrum[0])
 
 
-def outline(profile: Profile, habitat: Habitat) -> tuple[Floats, Floats]:
-    """Points between which straight lines follow the profile to about 1e-8."""
-    half = habitat.length / 2
-    count = int(min(max(4000 * habitat.length / profile._scale, 2), 2**18)) if not profile._breaks else 2
+def outline(profile: Profile, length: float) -> tuple[Floats, Floats]:
+    """Points between which straight lines follow the profile to about 1e-8, along a habitat of that length."""
+    half = length / 2
+    count = int(min(max(4000 * length / profile._scale, 2), 2**18)) if not profile._breaks else 2
     breaks = [place + shift for place in profile._breaks for shift in (-1e-13 * half, 0)]
     x = np.union1d(np.linspace(-half, half, count), np.clip(breaks, -half, half))
     return x, profile(x)

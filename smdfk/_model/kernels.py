@@ -1,23 +1,23 @@
-"""Kernels: how far offspring land, individuals jump and neighbours reach."""
+"""Kernels: how far offspring land, individuals jump and neighbours reach.
+
+A kernel's class says all that grids and the simulator know of it, and `KERNELS` gives its name in a file.
+"""
 
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from smdfk import _checks
 from smdfk._arrays import Floats
-from smdfk._errors import ModelError
 from smdfk._model import document
+from smdfk._model.tabulated import TwoColumns, checked_columns, feature_width
 
-MAX_TABLE_ROWS = 100_000
 _GAUSS_RULE = np.polynomial.legendre.leggauss(12)
-_SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
+SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
 
 
 class Kernel(ABC):
@@ -37,8 +37,7 @@ class Kernel(ABC):
         distance = np.abs(np.asarray(r, dtype=float))
         return np.where(distance <= self.reach, self._profile(distance), 0.0) / self._mass(dim)
 
-    def __repr__(self) -> str:
-        return document.short_repr(self)
+    __repr__ = document.short_repr
 
     @abstractmethod
     def _profile(self, r: Floats) -> Floats:
@@ -50,13 +49,22 @@ class Kernel(ABC):
         """The width of the narrowest feature, which a grid must resolve."""
 
     @property
+    @abstractmethod
+    def _formula(self) -> str:
+        """The name of the same shape in the simulator's shapes.pxd."""
+
+    @property
     def _smooth(self) -> bool:
         """Whether the trapezoid rule converges on it faster than any power of the spacing."""
         return False
 
     @property
     def _square(self) -> bool:
-        return False
+        return self._formula == "cube"
+
+    def _separable(self, spreading: bool) -> bool:
+        """Whether a grid may take it as a product over the axes, to place a product or else as an interaction."""
+        return self._square
 
     def _distance(self, offsets: Floats) -> Floats:
         """The length of offsets, whose first axis is the spatial one, as this kernel measures it."""
@@ -77,7 +85,7 @@ class Kernel(ABC):
         return float(np.sum(half * weights * r**power * self._profile(r)))
 
     def _mass(self, dim: int) -> float:
-        return (dim * 2.0**dim if self._square else _SPHERE_AREA[dim]) * self._moment(dim - 1)
+        return (dim * 2.0**dim if self._square else SPHERE_AREA[dim]) * self._moment(dim - 1)
 
     def _peak(self, dim: int) -> float:
         return float(np.max(self._profile(self._knots()))) / self._mass(dim)
@@ -94,7 +102,7 @@ class _Ranged(Kernel):
     range: float
 
     def __post_init__(self) -> None:
-        _checks.settle(self, range=_checks.positive("range", self.range))
+        _checks.set_frozen(self, range=_checks.positive("range", self.range))
 
     @property
     def _scale(self) -> float:
@@ -107,7 +115,7 @@ class _Tailed(_Ranged):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.settle(self, Q=_checks.within("Q", self.Q, 1, 1000))
+        _checks.set_frozen(self, Q=_checks.within("Q", self.Q, 1, 1000))
 
     @property
     def reach(self) -> float:
@@ -119,6 +127,7 @@ class Gaussian(_Tailed):
     """exp(−r² / 2 range²), cut at `Q` ranges. `range` is the standard deviation per axis."""
 
     Q: float = 6.0
+    _formula = "gaussian"
 
     def _profile(self, r: Floats) -> Floats:
         return np.exp(-0.5 * (r / self.range) ** 2)
@@ -127,12 +136,16 @@ class Gaussian(_Tailed):
     def _smooth(self) -> bool:
         return self.Q >= 5
 
+    def _separable(self, spreading: bool) -> bool:
+        return spreading and self.Q >= 6  # the corners then add under 1e-7 of it
+
 
 @dataclass(frozen=True, repr=False)
 class Exponential(_Tailed):
     """exp(−r / range), cut at `Q` ranges."""
 
     Q: float = 18.0
+    _formula = "exponential"
 
     def _profile(self, r: Floats) -> Floats:
         return np.exp(-r / self.range)
@@ -147,11 +160,11 @@ class TopHat(_Ranged):
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = _checks.choice("shape", self.shape, ("round", "square", "disc", "ball", "cube"))
-        _checks.settle(self, shape="square" if shape in ("square", "cube") else "round")
+        _checks.set_frozen(self, shape="square" if shape in ("square", "cube") else "round")
 
     @property
-    def _square(self) -> bool:
-        return self.shape == "square"
+    def _formula(self) -> str:
+        return "cube" if self.shape == "square" else "ball"
 
     @property
     def reach(self) -> float:
@@ -162,7 +175,7 @@ class TopHat(_Ranged):
 
 
 @dataclass(frozen=True, repr=False)
-class Tabulated(Kernel):
+class Tabulated(TwoColumns, Kernel):
     """Straight lines through `values` at the distances `r`, and zero past the last one.
 
     Below the first distance the first value holds. The values may be on any scale.
@@ -170,6 +183,7 @@ class Tabulated(Kernel):
 
     r: Sequence[float]
     values: Sequence[float]
+    _formula = "table"
 
     def __post_init__(self) -> None:
         r, values = checked_columns("r", self.r, self.values)
@@ -177,17 +191,7 @@ class Tabulated(Kernel):
         _checks.positive(f"r[{len(r) - 1}]", r[-1])
         if max(values) < 1 / _checks.LARGEST:
             raise _checks.refuse("values", values, "give at least one value above zero")
-        _checks.settle(self, r=r, values=values)
-
-    @classmethod
-    def from_csv(cls, path: str | os.PathLike[str]) -> Self:
-        """Read distances and values from the two columns of a text file."""
-        return document.from_columns(cls, path)
-
-    def __repr__(self) -> str:
-        if len(self.r) <= 8:
-            return super().__repr__()
-        return f"Tabulated(<{len(self.r)} rows, r from {self.r[0]:g} to {self.r[-1]:g}>)"
+        _checks.set_frozen(self, r=r, values=values)
 
     @property
     def reach(self) -> float:
@@ -205,35 +209,6 @@ class Tabulated(Kernel):
         return np.unique([0.0, *(r for r in self.r if r <= self.reach)])
 
 
-def checked_columns(name: str, points: object, values: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The two columns of a table: rising points, and values that are not negative."""
-    xs = [
-        _checks.real(f"{name}[{i}]", x) for i, x in enumerate(_checks.sequence(name, points, MAX_TABLE_ROWS))
-    ]
-    ys = [
-        _checks.non_negative(f"values[{i}]", y)
-        for i, y in enumerate(_checks.sequence("values", values, MAX_TABLE_ROWS))
-    ]
-    if len(xs) != len(ys) or len(xs) < 2:
-        raise ModelError(
-            f"{name} has {len(xs)} entries and values has {len(ys)}: give two or more of each, paired"
-        )
-    for i in range(1, len(xs)):
-        if not xs[i] > xs[i - 1]:
-            raise _checks.refuse(
-                f"{name}[{i}]", xs[i], f"it follows {xs[i - 1]:g}; sort the rows and drop repeats"
-            )
-    return tuple(xs), tuple(ys)
-
-
-def feature_width(points: Sequence[float], values: Sequence[float]) -> float:
-    """The width over which a table varies: √(∫f² / ∫f′²), or infinity if it is flat."""
-    steps, shape = np.diff(points), np.asarray(values) / (max(values) or 1.0)
-    roughness = np.sum(np.diff(shape) ** 2 / np.maximum(steps, 1 / _checks.LARGEST))
-    size = np.sum(steps * (shape[1:] ** 2 + shape[:-1] ** 2) / 2)
-    return math.sqrt(size / roughness) if roughness else math.inf
-
-
 KERNELS: dict[str, type[Kernel]] = {
     "gaussian": Gaussian,
     "tophat": TopHat,
@@ -244,7 +219,6 @@ KERNELS: dict[str, type[Kernel]] = {
 
 def checked_kernel(field: str, value: object) -> Kernel:
     if not isinstance(value, Kernel) or type(value) not in KERNELS.values():
-        raise _checks.refuse(
-            field, value, "give a Gaussian, TopHat, Exponential or Tabulated, as in Gaussian(0.1)"
-        )
+        *others, last = (kind.__name__ for kind in KERNELS.values())
+        raise _checks.refuse(field, value, f"give a {', '.join(others)} or {last}, as in Gaussian(0.1)")
     return value

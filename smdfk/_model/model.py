@@ -37,7 +37,7 @@ class Model:
         ]
         if not species:
             raise ModelError("the model has no species: add one, in a file under a [[species]] heading")
-        _checks.settle(self, dim=_checks.integer("dim", self.dim, 1, 3))
+        _checks.set_frozen(self, dim=_checks.integer("dim", self.dim, 1, 3))
         if self.habitat is not None:
             _checks.instance("habitat", self.habitat, Habitat, "a Habitat, such as Habitat(length=4)")
             if self.dim > 1:
@@ -46,7 +46,7 @@ class Model:
                     self.dim,
                     "habitats are supported in one dimension only; set dim = 1, or drop the habitat",
                 )
-        _checks.settle(self, species=tuple(map(self._with_profiles, species)))
+        _checks.set_frozen(self, species=tuple(map(self._with_profiles, species)))
         for index, name in enumerate(self.names):
             if name in self.names[:index]:
                 raise _checks.refuse("name", name, "two species have this name; give each its own")
@@ -54,7 +54,7 @@ class Model:
         for number, item in enumerate(_checks.sequence("interactions", self.interactions, MAX_INTERACTIONS)):
             with document.located(f"interaction number {number + 1}"):
                 interactions.append(self._resolved(item))
-        _checks.settle(self, interactions=tuple(interactions))
+        _checks.set_frozen(self, interactions=tuple(interactions))
 
     def _with_profiles(self, species: Species) -> Species:
         """The species with a table for each of its functions."""

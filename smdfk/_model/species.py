@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 from smdfk import _checks
 from smdfk._model import document
@@ -9,10 +10,20 @@ from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel, checked_kernel
 from smdfk._model.text import UNREADABLE
 
-EVENTS = ("birth", "death", "movement")
+
+class EventKind(NamedTuple):
+    removes: bool  # whether it takes the individual from where it stood
+    spread: str | None  # the field whose kernel places one of the same species, if it places any
+
+
+# A species has its own rate of each under the same name.
+EVENTS = {
+    "birth": EventKind(removes=False, spread="dispersal"),
+    "death": EventKind(removes=True, spread=None),
+    "movement": EventKind(removes=True, spread="jump"),
+}
 VARYING_FIELDS = ("density", *EVENTS)
-# The field of a species whose kernel places an individual after each kind of event.
-SPREAD_FIELDS = {"birth": "dispersal", "movement": "jump"}
+SPREAD_FIELDS = {event: kind.spread for event, kind in EVENTS.items() if kind.spread}
 
 
 def checked_name(field: str, value: object) -> str:
@@ -48,19 +59,18 @@ class Species:
     jump: Kernel | None = None
 
     def __post_init__(self) -> None:
-        _checks.settle(self, name=checked_name("name", self.name))
+        _checks.set_frozen(self, name=checked_name("name", self.name))
         for field in VARYING_FIELDS:
             value = getattr(self, field)
             if not callable(value) or isinstance(value, Kernel):
-                _checks.settle(self, **{field: _checks.non_negative(field, value)})
+                _checks.set_frozen(self, **{field: _checks.non_negative(field, value)})
         for event, field in SPREAD_FIELDS.items():
             if getattr(self, field) is not None:
                 checked_kernel(field, getattr(self, field))
             elif getattr(self, event):
                 raise _checks.refuse(event, getattr(self, event), f"give a {field} kernel to go with it")
 
-    def __repr__(self) -> str:
-        return document.short_repr(self)
+    __repr__ = document.short_repr
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -85,7 +95,7 @@ class Interaction:
                 "equations cannot clip. Give zero or more, and let a harmful neighbour raise death instead "
                 "of lowering birth",
             )
-        _checks.settle(
+        _checks.set_frozen(
             self,
             event=_checks.choice("event", self.event, EVENTS),
             strength=_checks.non_negative("strength", self.strength),
@@ -93,7 +103,6 @@ class Interaction:
         )
         for role in ("target", "source"):
             if getattr(self, role) is not None:
-                _checks.settle(self, **{role: checked_name(role, getattr(self, role))})
+                _checks.set_frozen(self, **{role: checked_name(role, getattr(self, role))})
 
-    def __repr__(self) -> str:
-        return document.short_repr(self)
+    __repr__ = document.short_repr

@@ -37,6 +37,14 @@ cdef inline Buffer view(const double[::1] array) noexcept:
     return Buffer(<double *>&array[0], array.shape[0])
 
 
+cdef inline Buffer keep(list alive, array) except *:
+    """The same for any array of numbers, which the list keeps alive."""
+    import numpy
+
+    alive.append(numpy.ascontiguousarray(array, dtype=float).ravel())
+    return view(alive[len(alive) - 1])
+
+
 cdef inline void *zeroed(size_t count, size_t size) except NULL:
     """An array of structs, for the caller to `free`."""
     cdef void *memory = calloc(count + 1, size)

@@ -1,11 +1,11 @@
 from libc.stdint cimport int64_t
 
 from smdfk._native.buffers cimport Buffer
-from smdfk._native.lanes cimport Kernels
+from smdfk._native.lanes cimport VectorOps
 
 
 cdef struct Taps:
-    const Kernels *kernels
+    const VectorOps *ops
     Buffer weights, spectra, twiddles
     int64_t reach, smallest, largest
 

@@ -8,8 +8,8 @@ transform is ours because it must run inside a nogil loop, across lines, on data
 from libc.math cimport log2
 from libc.string cimport memcpy, memset
 
-from smdfk._native.buffers cimport span, view
-from smdfk._native.lanes cimport LANES, SLACK, kernels_named
+from smdfk._native.buffers cimport keep, span, view
+from smdfk._native.lanes cimport LANES, SLACK, vector_ops
 
 import numpy as np
 
@@ -26,17 +26,16 @@ cdef class Filter:
         cdef int64_t reach = len(weights) - 1, size = SHORTEST
         while size < 2 * reach + 2:
             size *= 2
-        self.taps.kernels = kernels_named(variant)
+        self.taps.ops = vector_ops(variant)
         self.taps.reach = reach
         self.taps.smallest = size
         while size < min(longest + 2 * reach, 16 * reach):
             size *= 2
         self.taps.largest = size
-        both_sides = np.concatenate([weights[:0:-1], weights])
-        self.arrays = np.pad(both_sides, SLACK), _spectra(weights, self.taps.smallest, size), _twiddles(size)
-        self.taps.weights = view(self.arrays[0])
-        self.taps.spectra = view(self.arrays[1])
-        self.taps.twiddles = view(self.arrays[2])
+        self.arrays = []
+        self.taps.weights = keep(self.arrays, np.pad(np.concatenate([weights[:0:-1], weights]), SLACK))
+        self.taps.spectra = keep(self.arrays, _spectra(weights, self.taps.smallest, size))
+        self.taps.twiddles = keep(self.arrays, _twiddles(size))
 
     def apply(self, double[::1] out, const double[::1] lines, int64_t start, int64_t stop, bint fourier):
         """Add the convolution to rows `start` to `stop` of `out`. `lines` has the halo and 8 rows more."""
@@ -76,7 +75,7 @@ cdef void add_filtered(
         count = stop - start
         size = _best_size(taps, count) if fourier else 0
         if size == 0:
-            taps.kernels.convolve(
+            taps.ops.convolve(
                 span(out, start * LANES, count * LANES),
                 span(line, (start - reach) * LANES, (count + 2 * reach + SLACK - 1) * LANES),
                 span(taps.weights, SLACK, 2 * reach + 1 + SLACK),
@@ -90,7 +89,7 @@ cdef void add_filtered(
         memcpy(block, span(line, (start - reach) * LANES, rows * LANES), rows * LANES * sizeof(double))
         memset(block + rows * LANES, 0, (size - rows) * LANES * sizeof(double))
         _cyclic(taps, block, size, span(taps.spectra, size, size))
-        taps.kernels.accumulate(span(out, start * LANES, count * LANES), 1.0, block + reach * LANES, count)
+        taps.ops.accumulate(span(out, start * LANES, count * LANES), 1.0, block + reach * LANES, count)
         start += count
 
 
@@ -130,7 +129,7 @@ cdef void _cyclic(const Taps *taps, double *data, int64_t rows, const double *ga
     while size > 4:
         _butterflies(taps, False, data, rows, size)
         size //= 4
-    taps.kernels.spectrum(data, rows, size, gain)
+    taps.ops.spectrum(data, rows, size, gain)
     while size < rows:
         size *= 4
         _butterflies(taps, True, data, rows, size)
@@ -139,4 +138,4 @@ cdef void _cyclic(const Taps *taps, double *data, int64_t rows, const double *ga
 cdef inline void _butterflies(
     const Taps *taps, bint inverse, double *data, int64_t rows, int64_t size
 ) noexcept nogil:
-    taps.kernels.butterflies(inverse, data, rows, size, span(taps.twiddles, 3 * size // 2, 3 * size // 2))
+    taps.ops.butterflies(inverse, data, rows, size, span(taps.twiddles, 3 * size // 2, 3 * size // 2))

@@ -27,7 +27,7 @@ typedef struct {
     void (*butterflies)(int, double *, int64_t, int64_t, const double *);
     void (*spectrum)(double *, int64_t, int64_t, const double *);
     void (*accumulate)(double *, double, const double *, int64_t);
-} Kernels;
+} VectorOps;
 
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
@@ -58,7 +58,7 @@ typedef struct {
 #endif
 
 /* The kernels of that name, or NULL if this processor cannot run them. */
-static inline const Kernels *find_kernels(const char *name)
+static inline const VectorOps *find_ops(const char *name)
 {
 #if defined(__GNUC__) && defined(__x86_64__)
     int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");

@@ -18,7 +18,7 @@ cdef extern from "lanes.h" nogil:
         int64_t near_stride, far_stride, start, step, limit
         int64_t first, taps, tiles
 
-    ctypedef struct Kernels:
+    ctypedef struct VectorOps:
         void (*convolve)(double *, const double *, const double *, int64_t, int64_t) noexcept nogil
         void (*neighbours)(int, double *, const double *, const Pairs *) noexcept nogil
         void (*events)(
@@ -30,4 +30,4 @@ cdef extern from "lanes.h" nogil:
         void (*accumulate)(double *, double, const double *, int64_t) noexcept nogil
 
 
-cdef const Kernels *kernels_named(str variant) except NULL
+cdef const VectorOps *vector_ops(str variant) except NULL

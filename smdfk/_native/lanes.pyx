@@ -13,18 +13,18 @@ cdef extern from "lanes.h":
     const char *FLAGS "SMDFK_TEXT(SMDFK_FLAGS)"
     const bint SMDFK_OPENMP
     const bint SMDFK_CHECKED
-    const Kernels *find_kernels(const char *name)
+    const VectorOps *find_ops(const char *name)
 
 COMPILE_FLAGS = tuple(FLAGS.decode().split(","))
 GROUP_LINES, TILE_ROWS = LANES, TILE
 OPENMP = SMDFK_OPENMP
 CHECKED = SMDFK_CHECKED
 # Those that this processor can run, fastest first.
-VARIANTS = tuple([name.decode() for name in (b"avx512", b"avx2", b"portable") if find_kernels(name)])
+VARIANTS = tuple([name.decode() for name in (b"avx512", b"avx2", b"portable") if find_ops(name)])
 
 
-cdef const Kernels *kernels_named(str variant) except NULL:
-    cdef const Kernels *found = find_kernels(variant.encode())
+cdef const VectorOps *vector_ops(str variant) except NULL:
+    cdef const VectorOps *found = find_ops(variant.encode())
     if found == NULL:
         raise ValueError(f"this processor cannot run the {variant} kernels")
     return found

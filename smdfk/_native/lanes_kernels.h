@@ -180,7 +180,7 @@ TARGET static void NAMED(spectrum)(double *data, int64_t rows, int64_t size, con
         }
 }
 
-static const Kernels NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NAMED(events),
+static const VectorOps NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NAMED(events),
                                        NAMED(butterflies), NAMED(spectrum),   NAMED(accumulate)};
 
 #undef WIDTH

@@ -2,47 +2,44 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from smdfk._model.processes import is_smooth
-from smdfk._moments.closures import CLOSURES
+from smdfk._equations.closures import CLOSURES
+from smdfk._model.reactions import is_smooth
 from smdfk._paper.runs import CASES, SET_I, SET_II, Runs
-from smdfk._results import plots
+from smdfk._plots import parts
 from smdfk._results.simulation import Simulation
 
-if TYPE_CHECKING:
-    import xarray as xr
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Data = dict[str, "xr.Dataset"]
-Drawn = tuple["Figure", Data]
-MEASURED = plots.closure_style("simulation")
+Data = dict[str, xr.Dataset]
+Drawn = tuple[Figure, Data]
+MEASURED = parts.closure_style("simulation")
 
 
-def _panels(names: Sequence[str]) -> "tuple[Figure, list[tuple[Axes, str]]]":
-    figure, axes = plots.new_figure(2, len(names) // 2)
+def _panels(names: Sequence[str]) -> tuple[Figure, list[tuple[Axes, str]]]:
+    figure, axes = parts.new_figure(2, len(names) // 2)
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(name)
     return figure, list(zip(axes, names, strict=True))
 
 
-def _only(dataset: "xr.Dataset", name: str) -> "xr.Dataset":
+def _only(dataset: xr.Dataset, name: str) -> xr.Dataset:
     return dataset[[column for column in (name, f"{name}_error") if column in dataset]]
 
 
-def _steady(simulation: Simulation) -> "xr.Dataset":
+def _steady(simulation: Simulation) -> xr.Dataset:
     return simulation.average.expand_dims(t=[np.inf])
 
 
-def _draw_course(axes: "Axes", simulation: Simulation) -> "xr.Dataset":
+def _draw_course(axes: Axes, simulation: Simulation) -> xr.Dataset:
     single = simulation.trajectories[0]
     axes.plot(
         single["t"], single[:, 0], color="lightsteelblue", linewidth=0.8, label="one replicate", zorder=0
     )
-    plots.draw_density(axes, simulation.to_xarray(), 0, **MEASURED)
+    parts.draw_density(axes, simulation.to_xarray(), 0, **MEASURED)
     return _only(simulation.to_xarray(), "density").assign(one_replicate=single)
 
 
@@ -52,7 +49,7 @@ def densities(names: Sequence[str], runs: Runs) -> Drawn:
     for axes, name in panels:
         for closure in CLOSURES:
             data[f"{name}_{closure}"] = _only(runs.solved(name, closure).to_xarray(), "density")
-            plots.draw_density(axes, data[f"{name}_{closure}"], 0, **plots.closure_style(closure))
+            parts.draw_density(axes, data[f"{name}_{closure}"], 0, **parts.closure_style(closure))
         data[f"{name}_simulation"] = _draw_course(axes, runs.simulated(name))
         axes.set_ylim(bottom=0)
     panels[0][0].legend(frameon=False, ncols=2, loc="lower right", fontsize="small")
@@ -65,17 +62,15 @@ def correlations(names: Sequence[str], runs: Runs) -> Drawn:
     for axes, name in panels:
         simulation = runs.simulated(name)
         for closure in CLOSURES:
-            data[f"{name}_{closure}"] = _only(runs.solved(name, closure).to_xarray().isel(t=[-1]), "g")
-            plots.draw_g(
-                axes, simulation.model, data[f"{name}_{closure}"], (0, 0, 0), **plots.closure_style(closure)
-            )
+            last = data[f"{name}_{closure}"] = _only(runs.solved(name, closure).to_xarray().isel(t=[-1]), "g")
+            parts.draw_g(axes, simulation.model, last, (0, 0, 0), **parts.closure_style(closure))
         # IIb has no steady state, so the paper shows it early on.
         measured = _only(simulation.to_xarray().sel(t=[1, 4]) if name == "IIb" else _steady(simulation), "g")
         for index, time in enumerate(measured["t"].values):
             style = MEASURED | (
                 {"label": f"simulation, t = {time:g}", "alpha": 0.4 + 0.6 * index} if name == "IIb" else {}
             )
-            plots.draw_g(axes, simulation.model, measured, (index, 0, 0), **style)
+            parts.draw_g(axes, simulation.model, measured, (index, 0, 0), **style)
         data[f"{name}_simulation"] = measured
         axes.set_xlim(0, CASES[name].r_max)
     panels[-1][0].legend(frameon=False, fontsize="small")
@@ -87,32 +82,25 @@ def transients(runs: Runs) -> Drawn:
     data: Data = {}
     times = [3, 6, 9, 12, 20]
     for axes, name in panels:
-        plots.draw_unity(axes)
+        parts.draw_unity(axes)
         for label, result in (("fk", runs.solved(name, "fk")), ("simulation", runs.simulated(name))):
-            data[f"{name}_{label}"] = _only(result.to_xarray().sel(t=times), "g")
+            shown = data[f"{name}_{label}"] = _only(result.to_xarray().sel(t=times), "g")
             for index, time in enumerate(times):
-                legend = plots.time_text(time) if label == "fk" else None
-                plots.draw_g(
-                    axes,
-                    result.model,
-                    data[f"{name}_{label}"],
-                    (index, 0, 0),
-                    color=f"C{index}",
-                    label=legend,
-                )
+                legend = parts.time_text(time) if label == "fk" else None
+                parts.draw_g(axes, result.model, shown, (index, 0, 0), color=f"C{index}", label=legend)
         axes.set_xlim(0, CASES[name].r_max)
     panels[0][0].legend(frameon=False, title="lines: FK, dots: simulation", fontsize="small")
     return figure, data
 
 
 def decay(runs: Runs) -> Drawn:
-    figure, (left, right) = plots.new_figure(2)
+    figure, (left, right) = parts.new_figure(2)
     simulation = runs.simulated("IIb", "decay")
     data = {"IIb_density": _draw_course(left, simulation), "IIb_g": _only(_steady(simulation), "g")}
     left.set(yscale="log", title="IIb")
     left.legend(frameon=False)
-    plots.draw_unity(right)
-    plots.draw_g(right, simulation.model, data["IIb_g"], (0, 0, 0), **MEASURED)
+    parts.draw_unity(right)
+    parts.draw_g(right, simulation.model, data["IIb_g"], (0, 0, 0), **MEASURED)
     right.set(yscale="log", title="IIb, averaged from $t$ = 500 to 1000")
     return figure, data
 
@@ -123,15 +111,13 @@ def triplets(names: Sequence[str], runs: Runs) -> Drawn:
     for axes, name in panels:
         result = runs.solved(name, "fk")
         triplet = result.triplet(window=min(0.6 * CASES[name].r_max, result.settings["L"]))
-        plots.draw_triplet(axes, triplet, smooth=is_smooth(result.model))
+        parts.draw_triplet(axes, triplet, smooth=is_smooth(result.model))
         data[f"{name}_fk"] = triplet.to_dataset()
     return figure, data
 
 
 def patterns(runs: Runs) -> Drawn:
-    import xarray as xr
-
-    figure, (axes,) = plots.new_figure(1)
+    figure, (axes,) = parts.new_figure(1)
     figure.set_size_inches(9, 2.6)
     data: Data = {}
     shown = {"IIa, t = 40": ("IIa", 40), "IIb, t = 4": ("IIb", 4), "random start": ("IIb", 0)}

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 
 from smdfk import _checks
+from smdfk._io import files, summary
+from smdfk._io.directory import RunDirectory
+from smdfk._io.export import write_rows, write_table
 from smdfk._paper import claims
 from smdfk._paper.figures import FIGURES
 from smdfk._paper.runs import Runs
-from smdfk._results import files, summary
-from smdfk._results.directory import RunDirectory
-from smdfk._results.export import write_rows, write_table
+from smdfk._plots.parts import write_figure
 
 TABLE = "table"
 
@@ -33,6 +34,6 @@ def reproduce(
                 figure, data = FIGURES[part](runs)
                 for name, dataset in data.items():
                     write_table(dataset, directory.path / "data" / f"figure{part}_{name}.csv")
-                files.write_figure(path, figure)
+                write_figure(path, figure)
             announce(f"wrote {path}")
     return "\n".join(text + [f"note: {note}" for note in runs.notes])

@@ -4,14 +4,14 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
+from smdfk._api.simulate import simulate
+from smdfk._api.solve import solve
+from smdfk._equations.grid import Grid
 from smdfk._errors import AccuracyWarning
 from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
-from smdfk._moments.grid import Grid
 from smdfk._results.result import Result
 from smdfk._results.simulation import Simulation
-from smdfk._studies.simulate import simulate
-from smdfk._studies.solve import solve
 
 
 @dataclass(frozen=True)

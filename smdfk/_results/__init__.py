@@ -1,1 +1,1 @@
-"""Results, their plots and exports, and the run directory."""
+"""The types that the public verbs give back."""

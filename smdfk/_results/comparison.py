@@ -6,49 +6,22 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from smdfk._arrays import Floats
-from smdfk._model.processes import is_smooth
-from smdfk._moments.closures import correlation
-from smdfk._results import curves, plots, profiles, summary
-from smdfk._results.directory import PathLike
-from smdfk._results.export import write_table
-from smdfk._results.interpolation import resampled
+from smdfk._geometry import geometry_of
+from smdfk._io import summary
+from smdfk._io.export import write_table
+from smdfk._io.files import PathLike
 from smdfk._results.result import Result
 from smdfk._results.simulation import Simulation
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.figure import Figure
 
 COLUMNS = ("density_error", "density_noise", "final_error", "g_error", "g_noise")
 # An error counts as real once it is this many standard errors.
 SIGNIFICANT = 3.0
-MAX_ROWS = 4
-
-
-def binned_g(result: Result, simulation: Simulation) -> Floats:
-    """The closure's g averaged over each of the simulation's shells."""
-    centres = simulation.g["r"].values
-    r = centres[:, None] + 2 * centres[0] * (np.arange(8) - 3.5) / 8
-    values = resampled(result.g["r"].values, result.g.values, r.ravel(), is_smooth(result.model), even=True)
-    weights = r ** (result.model.dim - 1)
-    return np.asarray(
-        (values.reshape(*values.shape[:-1], *r.shape) * weights).sum(axis=-1) / weights.sum(axis=-1)
-    )
-
-
-def _binned_by_site(result: Result, simulation: Simulation) -> tuple[Floats, Floats]:
-    """The closure's density and g, as the simulation would count them in its stretches of the habitat."""
-    centres, x = simulation.density["x"].values, result.density["x"].values
-    fine = (centres[:, None] + simulation.settings["box"] / len(centres) * (np.arange(8) - 3.5) / 8).ravel()
-    averaging = (
-        resampled(x, np.eye(len(x)), fine, is_smooth(result.model)).reshape(len(x), -1, 8).mean(axis=-1)
-    )
-    density = result.density.values
-    pairs = np.nan_to_num(result.g.values) * np.einsum("tax,tby->tabxy", density, density)
-    binned = density @ averaging
-    return binned, correlation(averaging.T @ pairs @ averaging, np.einsum("tax,tby->tabxy", binned, binned))
 
 
 class Comparison:
@@ -56,12 +29,11 @@ class Comparison:
 
     def __init__(self, simulation: Simulation, outcomes: Mapping[str, Result | str], within: float) -> None:
         """Text among the outcomes says why that closure could not be solved."""
-        import xarray as xr
-
         self._simulation, self._within = simulation, within
         self._results = {name: result for name, result in outcomes.items() if isinstance(result, Result)}
         self._failures = {name: reason for name, reason in outcomes.items() if isinstance(reason, str)}
-        predicted = {name: self._predicted(result) for name, result in self._results.items()}
+        box = geometry_of(simulation.model).box(*map(simulation.settings.get, ("box", "r_max", "bins")))
+        predicted = {name: box.binned(result._dataset) for name, result in self._results.items()}
         # Distances count by how much structure any closure sees there, or the flat tail would hide errors.
         structure = (
             np.max([np.nan_to_num(np.abs(g - 1)) for _, g in predicted.values()] or [np.zeros(())], axis=0)
@@ -78,20 +50,15 @@ class Comparison:
             {"closure": list(outcomes)},
         )
 
-    def _predicted(self, result: Result) -> tuple[Floats, Floats]:
-        if result.model.habitat:
-            return _binned_by_site(result, self._simulation)
-        return result.density.values, binned_g(result, self._simulation)
-
     def _measure(self, density: Floats, g: Floats, structure: Floats) -> tuple[Any, ...]:
         truth = self._simulation.to_xarray()
-        scale = truth["density"].values
-        if "x" in truth.dims:  # a profile is judged against its peak at that time
-            scale = scale.max(axis=-1, keepdims=True)
+        # A density that varies in space is judged against its peak at that time, and its g where the pairs are.
+        scale = truth["density"].values.max(axis=tuple(range(2, density.ndim)), keepdims=True)
         scale = np.maximum(scale, 0.01 * scale.max(axis=0, keepdims=True) + 1e-300)
         gap, noise = np.abs(density - truth["density"].values) / scale, truth["density_error"].values / scale
-        if "x" in truth.dims:  # and its g where the pairs are
-            structure = structure * np.einsum("tax,tby->tabxy", *[truth["density"].values / scale] * 2) ** 2
+        structure = (
+            structure * geometry_of(self._simulation.model).pair_product(truth["density"].values / scale) ** 2
+        )
 
         def typical(values: Floats) -> Floats:
             """The weighted root mean square over distance, for each time and pair of species."""
@@ -102,21 +69,10 @@ class Comparison:
 
         g_gap, g_noise = typical(g - truth["g"].values), typical(truth["g_error"].values)
         proven = max(np.max(gap - SIGNIFICANT * noise), np.max(g_gap - SIGNIFICANT * g_noise))
-        verdict = (
-            "trusted"
-            if max(gap.max(), g_gap.max()) <= self._within
-            else "off"
-            if proven > self._within
-            else "unclear"
-        )
-        return (
-            gap.max(),
-            noise.flat[gap.argmax()],
-            gap[-1].max(),
-            g_gap.max(),
-            g_noise.flat[g_gap.argmax()],
-            verdict,
-        )
+        trusted = max(gap.max(), g_gap.max()) <= self._within
+        verdict = "trusted" if trusted else "off" if proven > self._within else "unclear"
+        density_columns = gap.max(), noise.flat[gap.argmax()], gap[-1].max()
+        return *density_columns, g_gap.max(), g_noise.flat[g_gap.argmax()], verdict
 
     @property
     def simulation(self) -> Simulation:
@@ -128,7 +84,7 @@ class Comparison:
         return MappingProxyType(self._results)
 
     @property
-    def table(self) -> "xr.Dataset":
+    def table(self) -> xr.Dataset:
         """By closure: the worst relative errors, the standard error there, and a `verdict`."""
         return self._table
 
@@ -170,18 +126,13 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Density over time and the last g, by every closure and by simulation."""
-        model = self._simulation.model
-        names = model.names[:MAX_ROWS]
-        figure, panels = plots.new_figure(2, len(names))
-        datasets = {name: result.to_xarray() for name, result in self._results.items()}
-        datasets["simulation"] = self._simulation.to_xarray()
-        for row, name in enumerate(names):
-            (profiles if model.habitat else curves).draw_overlay(
-                panels[2 * row], panels[2 * row + 1], model, datasets, row
-            )
-            panels[2 * row].set_title(plots.literal(name) * (len(model.names) > 1))
-        panels[0].legend(frameon=False)
-        return figure
+        from smdfk._plots.figures import comparison_figure
+
+        shown = {
+            name: result._dataset
+            for name, result in (self._results | {"simulation": self._simulation}).items()
+        }
+        return comparison_figure(self._simulation.model, shown)
 
     def __repr__(self) -> str:
         rows = [
@@ -193,5 +144,5 @@ class Comparison:
             for row in (self._table.isel(closure=index) for index in range(self._table.sizes["closure"]))
         ]
         header = ["closure", "density: worst", "noise", "at the end", "g: worst", "noise", "verdict"]
-        heading = summary.heading(self._simulation.to_xarray().attrs)
+        heading = summary.heading(self._simulation.model, self._simulation._dataset.attrs)
         return "\n\n".join([heading, summary.table(header, rows), self.verdict])

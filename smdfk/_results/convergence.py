@@ -8,21 +8,20 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from smdfk import _checks
 from smdfk._arrays import Floats, Integers
-from smdfk._moments.grid import Grid
-from smdfk._results import plots, summary
-from smdfk._results.directory import PathLike
-from smdfk._results.export import write_table
+from smdfk._equations.grid import Grid
+from smdfk._geometry import geometry_of
+from smdfk._heuristics import ROUNDING
+from smdfk._io import summary
+from smdfk._io.export import write_table
+from smdfk._io.files import PathLike
+from smdfk._model.model import Model
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.figure import Figure
-
-# Each source of error: the column that it is studied in, and how that is labelled.
-SOURCES = {"domain": ("L", "domain $L$"), "spacing": ("h", "spacing $h$"), "step": ("dt", "time step $dt$")}
-ROUNDING = 1e-13
 
 
 def extrapolate(x: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -61,7 +60,7 @@ class Convergence:
     Errors are relative, and the largest over those quantities.
     """
 
-    def __init__(self, runs: "xr.Dataset", finest: Grid, tol: float) -> None:
+    def __init__(self, runs: xr.Dataset, finest: Grid, tol: float) -> None:
         """`runs` lie along `run`, and `value` has the quantities of each."""
         self._finest, self._tol = finest, tol
         self._table = runs.copy()
@@ -105,7 +104,7 @@ class Convergence:
         self._extrapolated = runs["value"].isel(run=0, drop=True).copy(data=limit)
 
     @property
-    def table(self) -> "xr.Dataset":
+    def table(self) -> xr.Dataset:
         """For each run: L, N, h, dt, `seconds`, `value` by quantity, each source's error, and their sum."""
         return self._table
 
@@ -115,7 +114,7 @@ class Convergence:
         return MappingProxyType(self._orders)
 
     @property
-    def extrapolated(self) -> "xr.DataArray":
+    def extrapolated(self) -> xr.DataArray:
         """The limit of each quantity, with all sources of error removed."""
         return self._extrapolated
 
@@ -134,7 +133,7 @@ class Convergence:
             self._finest, L=self._table["L"].values[run], N=self._table["N"].values[run]
         )
 
-    def _flat(self) -> "xr.Dataset":
+    def _flat(self) -> xr.Dataset:
         values = self._table["value"].to_dataset("quantity")
         return (
             self._table[["L", "N", "h", "dt"]]
@@ -148,29 +147,20 @@ class Convergence:
 
     def plot(self) -> "Figure":
         """The error against each of L, h and dt that was varied, with the others at their best."""
-        from matplotlib import ticker
+        from smdfk._plots.figures import convergence_figure
 
-        figure, panels = plots.new_figure(len(self._series))
-        for axes, (source, rows) in zip(panels, self._series.items(), strict=True):
-            column, label = SOURCES[source]
-            x = self._table[column].values[rows]
-            axes.plot(x, self._table[f"{source}_error"].values[rows], "o-")
-            axes.axhline(self._tol, color="0.6", linestyle="--", label="tolerance")
-            axes.set(
-                xscale="linear" if source == "domain" else "log", yscale="log", title=self._order_text(source)
-            )
-            axes.set(xlabel=label, ylabel="relative error")
-            axes.set_xticks(x, [f"{value:.3g}" for value in x])
-            axes.xaxis.set_minor_locator(ticker.NullLocator())
-        panels[0].legend(frameon=False)
-        return figure
+        series = {
+            source: (self._table.isel(run=rows), self._order_text(source))
+            for source, rows in self._series.items()
+        }
+        return convergence_figure(series, self._tol)
 
     @property
     def _unvaried(self) -> list[str]:
-        """A habitat has no error of the domain, and adaptive steps have none that shows."""
-        matters = {"domain": not summary.in_habitat(self._table.attrs), "spacing": True}
-        matters["step"] = bool(self._table["dt"].notnull().any())
-        return [source for source in SOURCES if matters[source] and source not in self._series]
+        """Not every geometry has an error of the domain, and adaptive steps have none that shows."""
+        truncates = geometry_of(Model._from_text(self._table.attrs["model"])).truncates
+        matters = {"domain": truncates, "spacing": True, "step": bool(self._table["dt"].notnull().any())}
+        return [source for source in matters if matters[source] and source not in self._series]
 
     def _order_text(self, source: str) -> str:
         order = self._orders[source]

@@ -1,50 +1,33 @@
 """What a run gives back."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import xarray as xr
+
 from smdfk import _checks
+from smdfk._equations.grid import Grid
 from smdfk._errors import ModelError
+from smdfk._integrate.scheme import GRID_KEYS
+from smdfk._io import summary
+from smdfk._io.datasets import STATS
+from smdfk._io.export import write_csv
+from smdfk._io.files import PathLike
+from smdfk._io.triplets import TripletSource
 from smdfk._model.model import Model
-from smdfk._moments.grid import Grid
-from smdfk._results import curves, files, profiles, summary
-from smdfk._results.directory import PathLike
-from smdfk._results.export import write_csv
-from smdfk._results.plan import GRID_KEYS
-from smdfk._results.triplets import TripletSource
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
-    import xarray as xr
     from matplotlib.figure import Figure
 
-_STATS = "stats_"
 _NOT_SETTINGS = ("format_version", "smdfk_version", "kind", "model", "finished", "warnings")
-
-
-def attributes(
-    kind: str,
-    model: Model,
-    settings: Mapping[str, Any],
-    stats: Mapping[str, Any],
-    warnings: list[str],
-    finished: bool,
-) -> dict[str, Any]:
-    """A result's record of how it came about, flat so that any NetCDF reader shows it."""
-    return (
-        files.header(kind, model)
-        | {key: value for key, value in settings.items() if value is not None}
-        | {_STATS + key: value for key, value in stats.items()}
-        | {"finished": int(finished), "warnings": "\n".join(warnings)}
-    )
 
 
 class Result:
     """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`."""
 
-    def __init__(self, model: Model, dataset: "xr.Dataset", triplets: TripletSource) -> None:
+    def __init__(self, model: Model, dataset: xr.Dataset, triplets: TripletSource) -> None:
         self._model, self._dataset, self._triplets = model, dataset, triplets
 
     @property
@@ -52,19 +35,19 @@ class Result:
         return self._model
 
     @property
-    def density(self) -> "xr.DataArray":
+    def density(self) -> xr.DataArray:
         """Individuals per unit volume, over (t, species), and in a habitat (t, species, x)."""
         return self._dataset["density"]
 
     @property
-    def population(self) -> "xr.DataArray":
+    def population(self) -> xr.DataArray:
         """The expected number of individuals in a habitat, over (t, species)."""
-        if not self._model.habitat:
+        if "population" not in self._dataset:
             raise ModelError("a model with no habitat fills all space and has no total: use `density`")
         return self._dataset["population"]
 
     @property
-    def g(self) -> "xr.DataArray":
+    def g(self) -> xr.DataArray:
         """The pair correlation over (t, species, neighbour, r), with x and y for r in a habitat.
 
         It is NaN where a species is absent.
@@ -72,12 +55,12 @@ class Result:
         return self._dataset["g"]
 
     @property
-    def density_error(self) -> "xr.DataArray | None":
+    def density_error(self) -> xr.DataArray | None:
         """The standard error of a simulation's density, and None for a closure."""
         return self._dataset.get("density_error")
 
     @property
-    def g_error(self) -> "xr.DataArray | None":
+    def g_error(self) -> xr.DataArray | None:
         """The standard error of a simulation's g, and None for a closure."""
         return self._dataset.get("g_error")
 
@@ -86,7 +69,7 @@ class Result:
         """`rhs_evaluations`, `steps`, `seconds`, `error_estimate` and `events`, as they apply."""
         found = self._dataset.attrs.items()
         return MappingProxyType(
-            {key.removeprefix(_STATS): value for key, value in found if key.startswith(_STATS)}
+            {key.removeprefix(STATS): value for key, value in found if key.startswith(STATS)}
         )
 
     @property
@@ -94,7 +77,7 @@ class Result:
         """The closure, grid, method and so on that were used, whether given or chosen."""
         found = self._dataset.attrs.items()
         return MappingProxyType(
-            {key: value for key, value in found if key not in _NOT_SETTINGS and not key.startswith(_STATS)}
+            {key: value for key, value in found if key not in _NOT_SETTINGS and not key.startswith(STATS)}
         )
 
     @property
@@ -119,7 +102,7 @@ class Result:
         window: float | None = None,
         shape: str = "collinear",
         x: float | None = None,
-    ) -> "xr.DataArray":
+    ) -> xr.DataArray:
         """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
 
         `t` is the time of a snapshot, and by default the end of the run. The default window is L, or a
@@ -127,7 +110,7 @@ class Result:
         shape="equilateral" on a triangle, and G is then given against its side `r`. In a habitat the
         first point is at the node nearest `x`, by default the middle.
         """
-        if x is not None and not self._model.habitat:
+        if x is not None and "x" not in self.density.dims:
             raise _checks.refuse("x", x, "only a habitat has positions; leave it out")
         if _checks.choice("shape", shape, ("collinear", "equilateral")) == "equilateral":
             return self._triplets.equilateral(t, window)
@@ -137,15 +120,15 @@ class Result:
         """A figure of the density over time, g(r) and, where there is one, G(ξ, ξ′)."""
         if not self.density.sizes["t"]:
             raise ModelError("the run has not reached its first output time, so there is nothing to plot yet")
-        if self._model.habitat:
-            return profiles.habitat_figure(self._model, self._dataset)
-        return curves.result_figure(self._model, self._dataset, self._triplets)
+        from smdfk._plots.figures import result_figure
 
-    def to_xarray(self) -> "xr.Dataset":
+        return result_figure(self._model, self._dataset, self._triplets)
+
+    def to_xarray(self) -> xr.Dataset:
         """Everything but the triplets, with the model, settings and version as attributes."""
         return self._dataset.copy(deep=True)
 
-    def to_csv(self, folder: PathLike) -> "list[Path]":
+    def to_csv(self, folder: PathLike) -> list[Path]:
         """Write `density.csv`, `g.csv` and so on, one value a row, and give their paths."""
         return write_csv(self._dataset, folder)
 

@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -7,8 +8,8 @@ from typer.testing import CliRunner
 
 import smdfk
 from smdfk._cli.main import app
+from smdfk._control.options import SOLVE_KEYS
 from smdfk._model.document import PRESETS
-from smdfk._studies.request import SOLVE_KEYS
 
 from samples import reference
 
@@ -97,7 +98,8 @@ def test_store_resume_plot_export_and_run_again(tmp_path):
 
 def test_dry_run_allocates_and_writes_nothing(tmp_path):
     found = answer("run Ic --L 32 --N 8000 --method lsrk4 --dt 0.05 --dry-run --out r")
-    assert 2 * 256e6 < found["memory_bytes"] < 2.25 * 256e6 + 50e6
+    state = 4 * 8000**2  # bytes, by docs/large-runs.md
+    assert 2 * state < found["memory_bytes"] < 2.25 * state + 50e6
     assert found["rhs_evaluations"] == 20_000
     assert found["seconds"] > 0
     assert not list(tmp_path.iterdir())
@@ -164,10 +166,24 @@ def test_compare():
     assert len(found["closures"]["mf"]["density"]) == len(found["t"])
 
 
+@pytest.mark.slow
 def test_paper(tmp_path):
     text = cli("paper --share 0.001 --out p").stdout
     figures = {f"figure{number}.png" for number in (*range(1, 9), "D1")}
     assert {path.name for path in (tmp_path / "p").glob("*.png")} == figures
     assert (tmp_path / "p" / "data" / "figure1_Ic_simulation.csv").exists()
-    assert "DISAGREES" in text
+    assert "IIb: decay time of the density" in text
     assert "--overwrite" in cli("paper --out p", 2).stderr
+
+
+@pytest.mark.slow
+def test_the_papers_claims_agree_except_those_that_the_manual_lists(tmp_path):
+    cli("paper --only table --share 0.01 --out p")
+    rows = list(csv.DictReader((tmp_path / "p" / "claims.csv").read_text().splitlines()))
+    assert {row["quantity"] for row in rows if row["verdict"] != "agrees"} == {
+        *(f"{name}: FK's worst error in time, %" for name in ("Ia", "Ib", "IIa")),
+        "IIa: FK's error at the end, %",
+        "IIb: g(0), t = 500 to 1000, extinct runs included",
+        "IIb: FK's |g(L) - 1| at L = 4",
+    }
+    assert sum(row["verdict"] == "agrees" for row in rows) == 20

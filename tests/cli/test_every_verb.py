@@ -26,6 +26,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_verb_works(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

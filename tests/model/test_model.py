@@ -94,5 +94,5 @@ def test_bad_input_names_field_value_and_remedy(make, message):
 
 
 def test_every_public_name_resolves():
-    assert {name for names in smdfk._HOMES.values() for name in names} == set(smdfk.__all__) - {"__version__"}
+    assert dir(smdfk) == smdfk.__all__
     assert all(getattr(smdfk, name) for name in smdfk.__all__)

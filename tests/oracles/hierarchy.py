@@ -6,6 +6,7 @@ steps. A `World` says what the stored moments are and what the kernels are; the 
 
 import itertools
 import math
+from collections import Counter
 from functools import cache
 
 SPREADS = {"birth": "dispersal", "movement": "jump"}
@@ -55,20 +56,21 @@ class Hierarchy:
     def events(self, event, focal, others):
         """E_P(i; X): the density of events that happen to `focal` in the company of `others`."""
         names, (a, x) = self.model.names, focal
-        rate, integral = self.world.own_rate(focal, event), 0.0
+        rate, integrals, strengths = self.world.own_rate(focal, event), Counter(), Counter()
         for item in self.model.interactions:
             if item.event == event and item.target == names[a]:
                 table, source = self.world.table(item.kernel, False), names.index(item.source)
                 rate += sum(item.strength * self.between(table, x, y) for b, y in others if b == source)
+                strengths[source] += item.strength
                 for offset, (_, weight) in table.items():
                     if (u := self.world.shift(x, offset)) is not None:
-                        integral += (
-                            item.strength
-                            * weight
-                            * self.world.weight(u)
-                            * self.moment((focal, *others, (source, u)))
-                        )
-        return rate * self.moment((focal, *others)) + integral
+                        moment = self.moment((focal, *others, (source, u)))
+                        integrals[source] += item.strength * weight * self.world.weight(u) * moment
+        return rate * self.moment((focal, *others)) + self.outsiders((focal, *others), integrals, strengths)
+
+    def outsiders(self, X, integrals, strengths):
+        """What the neighbours outside X add, from the integral and the strength of each source species."""
+        return sum(integrals.values())
 
     def rate(self, X):
         """dF(X)/dt."""

@@ -23,8 +23,10 @@ def labelled(places, model):
 
 
 class Homogeneous:
-    def __init__(self, model, grid, seed):
-        self.model, self.grid, self.seed = model, grid, seed
+    """Moments are random, and `scale(X)` times as large as for a usual population."""
+
+    def __init__(self, model, grid, seed, scale=lambda X: 1.0):
+        self.model, self.grid, self.seed, self.scale = model, grid, seed, scale
         self.table = cache(self.table)
         self.from_origin = cache(self.from_origin)
 
@@ -73,7 +75,7 @@ class Homogeneous:
         """A random number that depends only on the configuration's shape, or the boundary rule."""
         densities = math.prod(1.0 + a for a, _ in X)
         if self.is_stored(X):
-            return densities * random.Random(f"{self.seed} {self.shape(X)}").uniform(0.6, 1.6)
+            return densities * self.scale(X) * random.Random(f"{self.seed} {self.shape(X)}").uniform(0.6, 1.6)
         singles = math.prod(self.stored((point,)) for point in X)
         if len(X) == 2 or self.grid.boundary == "mf":
             return singles
@@ -113,8 +115,8 @@ class Homogeneous:
 class Habitat:
     """Sites are numbered from the left edge."""
 
-    def __init__(self, model, grid, seed):
-        self.model, self.grid, self.seed = model, grid, seed
+    def __init__(self, model, grid, seed, scale=lambda X: 1.0):
+        self.model, self.grid, self.seed, self.scale = model, grid, seed, scale
         self.periodic = model.habitat.edge == "periodic"
         self.count = grid.N + (not self.periodic)
         self.table = cache(self.table)
@@ -144,7 +146,11 @@ class Habitat:
         return Homogeneous(self.model, Grid(3 * self.grid.L, 3 * self.grid.N), 0).table(kernel, spreading)
 
     def stored(self, X):
-        return math.prod(1.0 + a for a, _ in X) * random.Random(f"{self.seed} {sorted(X)}").uniform(0.8, 1.25)
+        return (
+            math.prod(1.0 + a for a, _ in X)
+            * self.scale(X)
+            * random.Random(f"{self.seed} {sorted(X)}").uniform(0.8, 1.25)
+        )
 
     def configurations(self, order):
         sites = [(site,) for site in range(self.count)]

@@ -72,6 +72,7 @@ def test_a_failed_run_keeps_what_it_had(tmp_path):
     assert np.isfinite(kept.g).all()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_snapshots(tmp_path):
     def peak(every):
         tracemalloc.start()

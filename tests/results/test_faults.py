@@ -18,10 +18,11 @@ import pytest
 
 import smdfk
 from smdfk import Grid, Model, ModelError, SolverError
-from smdfk._results import files
-from smdfk._results.directory import RunDirectory
-from smdfk._stepping import steppers
-from smdfk._studies import accuracy, refinement
+from smdfk._control import driver, error_estimate
+from smdfk._equations.equations import Equations
+from smdfk._integrate import steppers
+from smdfk._io import files
+from smdfk._io.directory import RunDirectory
 
 MODEL = Model.preset("Ib")
 OPTIONS = {"grid": Grid(1.2, 12), "snapshot_every": 1}
@@ -79,6 +80,7 @@ def killed_at(count, targets, work):
     return os.WIFSIGNALED(in_a_child(child))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is unfinished")
 @pytest.mark.parametrize(
     "options",
@@ -90,7 +92,7 @@ def killed_at(count, targets, work):
     [
         ([(os, "replace")], range(1, 7)),
         ([(files._PatientFile, "write")], range(3, 120, 23)),
-        ([(steppers.Stepper, "_add_rate")], [1, 27, 38, *range(60, 400, 130)]),
+        ([(Equations, "add_rate")], [1, 27, 38, *range(60, 400, 130)]),
     ],
     ids=["between files", "inside a write", "inside a step"],
 )
@@ -111,13 +113,14 @@ def test_sigkill_at_many_moments(tmp_path, targets, counts, options):
 
 def refined_twice(monkeypatch):
     """Options whose first trial misses the tolerance, and the grids of the trials."""
-    tried, estimate = [], refinement.estimate
+    tried, estimate = [], driver.estimate_error
     monkeypatch.setattr(
-        refinement, "estimate", lambda *given: tried.append(given[1].grid) or estimate(*given)
+        driver, "estimate_error", lambda *given: tried.append(given[1].grid) or estimate(*given)
     )
     return {"times": [4, 8], "closure": "apw", "tol": 1e-6, "snapshot_every": 4}, tried
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is unfinished")
 def test_sigkill_while_the_grid_is_refined(tmp_path, monkeypatch):
     options, tried = refined_twice(monkeypatch)
@@ -127,7 +130,7 @@ def test_sigkill_while_the_grid_is_refined(tmp_path, monkeypatch):
     assert [smdfk.load(tmp_path / "whole").triplet(t).shape for t in (4, 8)] == [expected.triplet().shape] * 2
     for count in itertools.count(1, 2):
         folder = tmp_path / str(count)
-        targets = [(os, "replace"), (RunDirectory, "clear_results"), (accuracy, "_step_gap")]
+        targets = [(os, "replace"), (RunDirectory, "clear_results"), (error_estimate, "_step_gap")]
         if not killed_at(count + 2, targets, lambda folder=folder: smdfk.solve(MODEL, out=folder, **options)):
             break
         resumed = smdfk.resume(folder)
@@ -141,7 +144,7 @@ def test_an_interrupt_in_a_trial_saves_the_step_and_repeats_no_trial(tmp_path, m
     (options, tried), step = refined_twice(monkeypatch), steppers.Stepper.step
 
     def interrupted(stepper, stop):
-        if tried and stepper.equations.layout.grid.L > tried[0].L + 0.2 and stepper.position.time > 5:
+        if tried and stepper.equations.layout.grid.L > tried[0].L + 0.2 and stepper.current.time > 5:
             raise KeyboardInterrupt
         step(stepper, stop)
 
@@ -191,6 +194,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_saves_the_last_step_and_a_live_run_can_be_read(tmp_path, number, status):
     folder = tmp_path / "run"
@@ -213,15 +217,15 @@ def test_a_signal_saves_the_last_step_and_a_live_run_can_be_read(tmp_path, numbe
 
 
 def test_an_interrupt_inside_an_in_place_step_leaves_the_last_snapshot(tmp_path, monkeypatch):
-    options, real = OPTIONS | {"method": "lsrk4", "dt": 0.25}, steppers.Stepper._add_rate
+    options, real = OPTIONS | {"method": "lsrk4", "dt": 0.25}, Equations.add_rate
 
-    def interrupted(stepper, state, out):
-        if stepper._evaluations == 27:
+    def interrupted(equations, state, out):
+        if equations.evaluations == 27:
             raise KeyboardInterrupt
-        real(stepper, state, out)
+        real(equations, state, out)
 
     with monkeypatch.context() as patch:
-        patch.setattr(steppers.Stepper, "_add_rate", interrupted)
+        patch.setattr(Equations, "add_rate", interrupted)
         with pytest.raises(KeyboardInterrupt, match="last snapshot stands"):
             smdfk.solve(MODEL, 3, out=tmp_path / "a", **options)
     assert [path.name for path in RunDirectory(tmp_path / "a").snapshots()] == ["000000004.nc"]
@@ -234,7 +238,7 @@ def test_an_interrupt_inside_an_in_place_step_leaves_the_last_snapshot(tmp_path,
         lambda: smdfk.solve(Model.preset("Id"), 100, grid=Grid(2, 3000), dt=0.05),
         lambda: smdfk.simulate(MODEL, times=[1e7], replicates=2),
     ],
-    ids=["sweep", "simulation"],
+    ids=["triplets", "simulation"],
 )
 def test_compiled_loops_answer_signals(call):
     """Either would run for hours; the test's own time limit catches one that does not answer."""

@@ -8,7 +8,7 @@ import xarray as xr
 
 import smdfk
 from smdfk import Model
-from smdfk._results.stored import load_sweep
+from smdfk._api.load import load_sweep
 
 from samples import DATA
 
@@ -48,6 +48,7 @@ def test_a_steady_state_opens():
 def test_a_simulation_opens():
     stored = smdfk.load(FORMAT_1 / "simulation")
     assert (stored.model, stored.seed) == (Model.preset("Ib"), 1)
+    # The counts that the file holds, as any NetCDF reader shows: 24 survivors, and 8.5 a unit length before.
     assert (stored.positions(1)["A"].shape, stored.trajectories[1].item()) == ((24, 1), 8.5)
     assert stored.average["g"].shape == stored.g.shape[1:]
     assert stored.triplet().shape == (1, 1, 1, 8, 8)

@@ -1,0 +1,80 @@
+"""Every closure beside an exact simulation."""
+
+from collections.abc import Iterable
+
+from smdfk import _checks, _machine
+from smdfk._api.pool import ExecutorLike
+from smdfk._api.simulate import simulate
+from smdfk._control import planning
+from smdfk._control.driver import drive
+from smdfk._control.options import checked_model, solve_options
+from smdfk._equations.closures import CLOSURES, ClosureLike
+from smdfk._equations.grid import Grid
+from smdfk._errors import ModelError, SolverError, warn
+from smdfk._model.model import Model
+from smdfk._progress import Progress
+from smdfk._results.comparison import Comparison
+from smdfk._results.result import Result
+from smdfk._simulator.options import simulate_options
+
+
+def compare(
+    model: Model,
+    t_end: float | None = None,
+    *,
+    times: Iterable[float] | None = None,
+    closures: Iterable[ClosureLike] = tuple(CLOSURES),
+    within: float = 0.05,
+    tol: float = 1e-3,
+    grid: Grid | None = None,
+    cost_limit: float | None = None,
+    box: float | None = None,
+    replicates: int = 1000,
+    seed: int | None = None,
+    r_max: float | None = None,
+    bins: int | None = None,
+    max_population: int | None = None,
+    threads: int | None = None,
+    executor: ExecutorLike = None,
+    progress: bool = True,
+) -> Comparison:
+    """Solve with each closure, simulate, and say which closures can be trusted for this model.
+
+    Args:
+        closures: Those to try; by default all that have a name.
+        within: The relative error in density and g that a trusted closure stays within at every time.
+        tol, grid, cost_limit: As for `solve`. The default `tol` is loose, as closures differ by far more.
+
+    The other arguments are as for `simulate`. A closure that breaks down is reported as such.
+    """
+    keywords = dict(locals())
+    _checks.integer("replicates", replicates, 2, 2**62)
+    ensemble = {
+        key: keywords[key] for key in ("box", "replicates", "seed", "r_max", "bins", "max_population")
+    }
+    moments = simulate_options(checked_model(model), ensemble | {"t_end": t_end, "times": times}).times
+    within, count = _checks.within("within", within, 1e-6, 1), _machine.openmp_threads(threads)
+    asked = [
+        solve_options(model, times=moments, closure=closure, tol=tol, grid=grid, cost_limit=cost_limit)
+        for closure in _checks.sequence("closures", closures, 32)
+    ]
+    if not asked:
+        raise ModelError("closures is empty: name one or more")
+    schemes = [planning.first_scheme(options, count) for options in asked]
+    simulation = simulate(
+        model, times=moments, **ensemble, threads=threads, executor=executor, progress=progress
+    )
+    outcomes: dict[str, Result | str] = {}
+    with Progress(progress) as bar:
+        for options, scheme in zip(asked, schemes, strict=True):
+            try:
+                outcomes[options.closure.name] = drive(options, scheme, count, bar, quiet=True)
+            except SolverError as error:
+                outcomes[options.closure.name] = str(error)
+    for name, result in outcomes.items():
+        # An error that is small beside `within` cannot change a verdict.
+        if isinstance(result, Result) and result.stats["error_estimate"] > within / 2:
+            warn(
+                f"with {name}, {result.warnings[0] if result.warnings else 'tol is too loose to judge it by'}"
+            )
+    return Comparison(simulation, outcomes, within)

@@ -1,0 +1,114 @@
+"""Continuing a stored run."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from smdfk import _checks, _heuristics, _machine
+from smdfk._api.load import read_moments
+from smdfk._control import cost
+from smdfk._control.driver import Checkpoint, drive
+from smdfk._control.options import SolveOptions, stored_options
+from smdfk._control.planning import first_scheme
+from smdfk._control.refinement import Trial
+from smdfk._errors import ModelError, warn
+from smdfk._integrate import schedule
+from smdfk._integrate.scheme import SCHEME_KEYS, Scheme
+from smdfk._integrate.time_loop import Run
+from smdfk._io import datasets, files
+from smdfk._io.directory import RunDirectory
+from smdfk._io.files import PathLike
+from smdfk._model import document
+from smdfk._progress import Progress
+from smdfk._results.result import Result
+
+
+def resume(
+    path: PathLike,
+    t_end: float | None = None,
+    *,
+    times: Iterable[float] | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """Continue a stored run from its last sound snapshot, with the same numbers as an unbroken run.
+
+    It goes on to its own end, or to a later `t_end`. `times` adds output times after the snapshot.
+    """
+    directory = RunDirectory(path, "path")
+    count = _machine.openmp_threads(threads)
+    directory.read_settings()  # refuse a folder that is no run before a lock is made in it
+    with directory.writing(), directory.resumable(), Progress(progress) as bar:
+        model, content = directory.read_settings()
+        with document.located(directory.settings_file):
+            if "sweep" in content or "t_end" not in content.get("solve", {}):
+                raise ModelError(
+                    "only a run of `solve` (smdfk run) can be resumed. To continue a sweep, repeat its command"
+                )
+            stored = stored_options(model, content)
+            scheme = (
+                Scheme.from_table(document.entries(content["plan"], SCHEME_KEYS))
+                if "plan" in content
+                else None
+            )
+            trials = _stored_trials(content["refining"]) if "refining" in content else None
+        if scheme is None:  # it was stopped before it had a first grid
+            options = _extended(stored, t_end, times, 0.0)
+            return drive(options, first_scheme(options, count), count, bar, directory)
+        cost.require_room(replace(stored, method=scheme.method), scheme, count)
+        start, unused, seconds = _restart_point(directory, stored, scheme)
+        options = _extended(stored, t_end, times, start.current.time if start else 0.0)
+        directory.set_aside(unused)
+        return drive(
+            options, scheme, count, bar, directory, Checkpoint(start, trials, seconds, options != stored)
+        )
+
+
+def _stored_trials(table: object) -> list[Trial]:
+    with document.located("[refining]"):
+        found = _checks.sequence(
+            "trials", document.entries(table, ["trials"]).get("trials"), _heuristics.MAX_TRIALS
+        )
+        return [Trial.from_table(trial) for trial in found]
+
+
+def _restart_point(
+    directory: RunDirectory, options: SolveOptions, scheme: Scheme
+) -> tuple[Run | None, list[Path], float]:
+    """Where to go on from, the files that cannot be used, and the seconds spent so far."""
+    layout = options.layout(scheme)
+    try:
+        _, dataset = read_moments(directory, options.model)
+    except files.SoundFileError:
+        raise
+    except ModelError as error:
+        unused = [path for path in (directory.moments_file, *directory.snapshots()) if path.exists()]
+        if unused:
+            warn(f"{error}. Starting again from t = 0 to rebuild it", UserWarning)
+        return None, unused, 0.0
+    if Scheme.from_table(dataset.attrs) != scheme:
+        raise ModelError(
+            f"[plan] in {directory.settings_file} is not that of the stored results: undo the edit"
+        )
+    current, unused = directory.last_good_snapshot(layout, scheme)
+    if current is None:
+        return None, unused, 0.0
+    history = datasets.to_history(options.model, dataset, layout.coordinates, current.time)
+    return Run(layout, scheme, history, current), unused, dataset.attrs["stats_seconds"]
+
+
+def _extended(stored: SolveOptions, t_end: object, times: object, now: float) -> SolveOptions:
+    if t_end is None and times is None:
+        return stored
+    added, end = schedule.checked_times(times, t_end)
+    first = added[0] if added else end
+    if first < now and not math.isclose(first, now):
+        raise _checks.refuse(
+            "times" if added else "t_end", first, f"the run has reached t = {now:g}; go on from there"
+        )
+    if added or stored.times:
+        kept = [time for time in stored.output_times() if time <= (now if added else end)]
+        added = tuple(sorted({*kept, *(added or [end])}))
+    table = stored.to_table() | {"times": added, "t_end": max(end, now)}
+    return stored_options(stored.model, {"solve": table})

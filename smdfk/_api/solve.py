@@ -1,0 +1,106 @@
+"""Solving the moment equations, in time or for their steady state."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from smdfk import _checks, _machine
+from smdfk._control.driver import drive
+from smdfk._control.options import SolveOptions, solve_options
+from smdfk._control.planning import first_scheme
+from smdfk._equations.closures import ClosureLike
+from smdfk._equations.grid import Grid
+from smdfk._io.directory import RunDirectory
+from smdfk._io.files import PathLike
+from smdfk._model.model import Model
+from smdfk._progress import Progress
+from smdfk._results.result import Result
+
+
+def solve(
+    model: Model,
+    t_end: float | None = None,
+    *,
+    times: Iterable[float] | None = None,
+    closure: ClosureLike = "fk",
+    tol: float | None = None,
+    grid: Grid | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    cost_limit: float | None = None,
+    finite_size: int | None = None,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    snapshot_every: float | None = None,
+    keep_snapshots: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Solve the moment equations from a random start.
+
+    Args:
+        t_end: When to stop. Results come at round times on the way.
+        times: The exact times to give results at, instead.
+        closure: "fk", "ksa", "spw", "apw", "mf", or the weights (α, β, γ) of a power-2 closure.
+        tol: The relative error allowed in density and g; by default 1e-6, 1e-4 and 1e-3 in one, two and
+            three dimensions. Whatever of L, N and dt you leave open is refined to meet it. A grid given
+            in full is checked only if you also give `tol`.
+        grid: The grid, or the parts of it that you want to fix.
+        method: "adaptive", "rk4", "rk2" or "lsrk4", which needs only two copies of the state. The default
+            is "adaptive", or "rk4" if `dt` is given, or "lsrk4" if those do not fit in memory.
+        dt: The time step, or the first one of the adaptive method.
+        cost_limit: Refinement stops before a run that is predicted to take more seconds than this on one core.
+        finite_size: Start as this many individuals in a box would, with the paper's factors ζ⁽²⁾ and ζ⁽³⁾.
+        threads: By default, the cores that the process may use. Results do not depend on it.
+        out: A run directory to write as the run goes, for `load` and `resume`.
+        snapshot_every: Also store the whole state at multiples of this time. The last state always is.
+        keep_snapshots: Keep only this many of the newest snapshots.
+        overwrite: Replace a run that `out` already holds.
+        progress: Show a progress bar if standard error is a terminal.
+
+    Raises:
+        ModelError: for bad input, before any work starts.
+        SolverError: if the run cannot go on. What it had written is kept.
+    """
+    return _solve(solve_options(**locals()), threads, out, overwrite, progress)
+
+
+def steady_state(
+    model: Model,
+    *,
+    closure: ClosureLike = "fk",
+    tol: float | None = None,
+    grid: Grid | None = None,
+    cost_limit: float | None = None,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """The stable state that the population reaches from its start. The arguments are as for `solve`.
+
+    The result has the single time `inf`. A species that dies out has density 0, and `stats["outcome"]`
+    is "steady", "partial extinction" or "extinction".
+
+    Raises:
+        SolverError: if the population cycles or grows without bound. The message says which.
+    """
+    return _solve(solve_options(**locals(), timed=False), threads, out, overwrite, progress)
+
+
+def _solve(
+    options: SolveOptions, threads: int | None, out: PathLike | None, overwrite: bool, progress: bool
+) -> Result:
+    directory = None if out is None else RunDirectory(out)
+    for name in ("snapshot_every", "keep_snapshots"):
+        if getattr(options, name) and not directory:
+            raise _checks.refuse(
+                name, getattr(options, name), "snapshots need a folder to go to; give `out` as well"
+            )
+    count = _machine.openmp_threads(threads)
+    scheme = first_scheme(options, count)
+    with ExitStack() as stack:
+        if directory:
+            stack.enter_context(directory.creating(overwrite))
+        if directory and options.t_end is not None:
+            stack.enter_context(directory.resumable())
+        return drive(options, scheme, count, stack.enter_context(Progress(progress)), directory)

@@ -1,0 +1,1 @@
+"""From options to a result: choosing a grid, running it, checking it and refining it."""

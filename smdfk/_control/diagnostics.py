@@ -1,0 +1,112 @@
+"""What a run must warn of: before it starts, once it is checked, and from its results."""
+
+import math
+
+import numpy as np
+
+from smdfk import _heuristics
+from smdfk._control.options import SolveOptions
+from smdfk._control.refinement import Trial, is_met
+from smdfk._equations.grid import sizes, stride
+from smdfk._integrate import schedule
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.tableaux import STABILITY
+from smdfk._integrate.time_loop import Run
+from smdfk._model.reactions import is_smooth, kernels, profiles
+
+
+def early_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
+    """What can be said before the run, of the choices that the user fixed."""
+    return _grid_warnings(options, scheme) + _step_warnings(options, scheme)
+
+
+def _step_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
+    """Near its limit of stability a method can settle on a state that is simply wrong."""
+    if scheme.adaptive or not options.dt or not options.t_end:
+        return []
+    longest = 0.9 * STABILITY[scheme.method] / schedule.fastest_rate(options.model, scheme.closure.order)
+    if min(options.dt, options.t_end) <= longest:
+        return []
+    return [
+        f"dt = {options.dt:g} is too long for this model's rates: "
+        f'lower it to {schedule.safe_step(options.model, scheme.closure):g}, or use method="adaptive"'
+    ]
+
+
+def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
+    if not options.needs_grid or not kernels(options.model):
+        return []
+    length, count = sizes(scheme.grid)
+    found, messages = kernels(options.model), []
+    smooth, rough = _heuristics.SMOOTH_COARSEST, _heuristics.ROUGH_COARSEST
+    coarsest: dict[object, float] = {
+        kernel: kernel._scale * (smooth if kernel._smooth else rough) / stride(scheme.grid)
+        for kernel in found
+    }
+    coarsest |= {profile: profile._scale for profile in profiles(options.model)}
+    narrowest = min(coarsest, key=coarsest.__getitem__)
+    if options.grid.N is not None and scheme.grid.h > coarsest[narrowest] * (1 + 1e-9):
+        messages.append(
+            f"h = {scheme.grid.h:.3g} (L = {length:g}, N = {count}) cannot resolve {narrowest}: "
+            f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
+        )
+    widest = max(found, key=lambda kernel: kernel._extent(_heuristics.CUT_LEVEL))
+    if (
+        options.grid.L
+        and options.geometry.truncates
+        and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL)
+    ):
+        messages.append(f"L = {length:g} cuts off {widest}: raise L to {widest.reach:.3g} or more")
+    return messages
+
+
+def tolerance_warnings(options: SolveOptions, trial: Trial, extended: bool) -> list[str]:
+    """An error from what the user fixed counts only against a given `tol`."""
+    scheme, errors = trial.scheme, trial.errors
+    if errors.total <= options.target or (is_met(options, trial) and not options.tol):
+        return []
+    sources = {  # what the user fixed of each, how to mend it, and what it is
+        "spacing": (options.grid.N, "Raise N", f"the spacing h = {scheme.grid.h:.3g}"),
+        "domain": (
+            options.grid.L,
+            "Raise L",
+            f"the domain L = {scheme.grid.L:.3g}, as correlations reach further",
+        ),
+        "step": (not scheme.adaptive and options.dt, "Lower dt", "the time step"),
+    }
+    source = max(sources, key=lambda name: getattr(errors, name))
+    fixed, remedy, cause = sources[source]
+    if fixed:
+        remedy += ", or leave it open"
+    elif extended:
+        remedy = "The grid was chosen for an earlier end: solve afresh to the new one"
+    else:
+        remedy = f"Accept a larger tol, or raise cost_limit (now {options.allowed_seconds:g} s)"
+    if source == "spacing" and not is_smooth(options.model):
+        cause += ", as a kernel or profile with a jump or a kink converges slowly"
+    return [
+        f"the estimated error is {errors.total:.1e}, above tol = {options.target:g}. "
+        f"Most comes from {cause}. {remedy}"
+    ]
+
+
+def late_warnings(options: SolveOptions, run: Run) -> list[str]:
+    geometry, history, name, messages = options.geometry, run.history, options.closure.name, []
+    excess = geometry.tail(history) - (1 / options.finite_size if options.finite_size else 0)
+    if options.needs_grid and excess > _heuristics.TAIL_LIMIT and options.grid.L is not None:
+        messages.append(
+            f"g(L) is still {excess:.2g} away from 1 at L = {options.grid.L:g}, "
+            "so the domain cuts off correlations: raise L, and N with it"
+        )
+    if not options.closure.keeps_sign and (
+        np.any(history.stacked("density") < 0) or np.any(history.stacked("g") < 1 - geometry.g_floor(history))
+    ):
+        messages.append(
+            f'the {name} closure gave a negative density or g, which no population has: use closure="ksa" or "fk"'
+        )
+    if run.current.limited_steps:
+        messages.append(
+            f"a density became so low that the {name} closure, which divides by it, had to be "
+            "limited. A closure is only a rough guide for so sparse a population: check it with `compare`"
+        )
+    return messages

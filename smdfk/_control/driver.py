@@ -1,0 +1,100 @@
+"""From options and a first scheme to a result: a run, its check, and refinement until the check is passed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from smdfk import _heuristics
+from smdfk._control import diagnostics, refinement
+from smdfk._control.error_estimate import estimate_error
+from smdfk._control.options import SolveOptions
+from smdfk._control.pilot_run import after_pilot_run
+from smdfk._control.recorder import Recorder
+from smdfk._control.refinement import Trial
+from smdfk._control.report import Report
+from smdfk._control.solvers import Solver, make_solver
+from smdfk._errors import SolverError, WriteError
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.time_loop import Run
+from smdfk._io.directory import RunDirectory
+from smdfk._io.triplets import States
+from smdfk._progress import Progress
+from smdfk._results.result import Result
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """What a stored run had done with its scheme."""
+
+    snapshot: Run | None
+    trials: Sequence[Trial] | None  # None once the scheme is settled: it is then kept even if it falls short
+    seconds: float
+    extended: bool  # whether it now goes on to other times than the scheme was chosen for
+
+
+def drive(
+    options: SolveOptions,
+    scheme: Scheme,
+    threads: int,
+    progress: Progress,
+    directory: RunDirectory | None = None,
+    checkpoint: Checkpoint | None = None,
+    *,
+    quiet: bool = False,
+) -> Result:
+    before = checkpoint or Checkpoint(None, [] if options.checked else None, 0.0, False)
+    solver = make_solver(options, threads, progress, before.snapshot)
+    report = Report(options, before.seconds, quiet)
+    recorder = Recorder(directory, report, scheme if checkpoint else None) if directory else None
+    report.warnings += diagnostics.early_warnings(options, scheme)
+    report.raise_warnings()
+
+    if before.trials is None:
+        run = solver.run(scheme, observer=recorder)
+        trial = Trial(scheme, estimate_error(solver, scheme, run.history)) if options.checked else None
+    else:
+        scheme = scheme if checkpoint else after_pilot_run(options, scheme, threads)
+        run, trial = _refine(solver, scheme, [] if before.extended else [*before.trials], recorder)
+
+    if trial:
+        report.stats["error_estimate"] = trial.errors.total
+        report.warnings += diagnostics.tolerance_warnings(
+            options, trial, before.extended and before.trials is None
+        )
+    report.warnings += diagnostics.late_warnings(options, run)
+    dataset = report.dataset(run, finished=True)
+    if recorder:
+        recorder.finished(run, dataset)
+    report.raise_warnings()  # only once all is stored, in case warnings are errors
+    return Result(options.model, dataset, States(options.model, run.scheme, run.current, directory))
+
+
+def _refine(
+    solver: Solver, first: Scheme, trials: list[Trial], recorder: Recorder | None
+) -> tuple[Run, Trial]:
+    """The first run that meets the tolerance, or else the best within the cost limit."""
+    options, kept, halvings = solver.options, None, 0
+    scheme: Scheme | None = first
+    if recorder:
+        recorder.trials = trials
+    while scheme:
+        try:
+            run = solver.run(scheme, observer=recorder)
+        except WriteError:
+            raise
+        except SolverError:
+            if trials:
+                break
+            if scheme.adaptive or options.dt or halvings == _heuristics.MAX_HALVINGS:
+                raise
+            scheme, halvings = replace(scheme, dt=scheme.dt / 2), halvings + 1
+            continue
+        trials.append(Trial(scheme, estimate_error(solver, scheme, run.history)))
+        kept = run if refinement.best(options, trials) is trials[-1] else kept
+        scheme = refinement.next_scheme(options, trials, run.current.evaluations, solver.threads)
+        del run
+    best = refinement.best(options, trials)
+    if recorder:
+        recorder.trials = None
+    if kept is None or (recorder and recorder.stored not in (None, best.scheme)):
+        kept = solver.run(best.scheme, observer=recorder)
+    return kept, best

@@ -1,0 +1,136 @@
+"""What the user asked of the moment equations, checked before any work starts."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from smdfk import _checks, _heuristics
+from smdfk._equations.closures import Closure, checked_closure
+from smdfk._equations.grid import Grid
+from smdfk._equations.layout import Layout
+from smdfk._geometry import geometry_of
+from smdfk._geometry.base import Geometry
+from smdfk._integrate import schedule
+from smdfk._integrate.scheme import GRID_KEYS, Scheme, checked_finite_size, fold_grid
+from smdfk._integrate.tableaux import METHODS
+from smdfk._model import document
+from smdfk._model.model import Model
+from smdfk._model.reactions import is_smooth
+
+MAX_STEPS = 10**9
+# The keys of a model file's [solve] table.
+SOLVE_KEYS: tuple[str, ...] = ("t_end", "times", "closure", *GRID_KEYS, "method", "dt", "tol", "cost_limit")
+SOLVE_KEYS += ("finite_size", "snapshot_every", "keep_snapshots", "threads", "out")
+
+
+def checked_model(model: object) -> Model:
+    return _checks.instance(
+        "model", model, Model, 'a Model, such as Model.preset("Ia") or Model.from_toml(path)'
+    )
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """The arguments of `solve`, where None leaves a choice to smdfk. A steady state has no `t_end`."""
+
+    model: Model
+    closure: Closure
+    grid: Grid
+    _: KW_ONLY
+    t_end: float | None = None
+    times: tuple[float, ...] | None = None
+    method: str | None = None
+    dt: float | None = None
+    tol: float | None = None
+    cost_limit: float | None = None
+    finite_size: int | None = None
+    snapshot_every: float | None = None
+    keep_snapshots: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.set_frozen(self, grid=self.geometry.checked_grid(self.grid))
+
+    @property
+    def geometry(self) -> Geometry:
+        return geometry_of(self.model)
+
+    @property
+    def needs_grid(self) -> bool:
+        return self.geometry.needs_grid(self.closure)
+
+    def layout(self, scheme: Scheme) -> Layout:
+        return self.geometry.layout(scheme.closure, scheme.grid)
+
+    @property
+    def target(self) -> float:
+        return self.tol or _heuristics.DEFAULT_TOL[self.model.dim]
+
+    @property
+    def checked(self) -> bool:
+        """Whether the error is estimated: that is skipped only for a grid given in full with no `tol`."""
+        return self.tol is not None or self.grid.L is None or self.grid.N is None
+
+    @property
+    def allowed_seconds(self) -> float:
+        limits = _heuristics.SMOOTH_COST_LIMIT if is_smooth(self.model) else _heuristics.ROUGH_COST_LIMIT
+        return self.cost_limit or limits[self.model.dim]
+
+    def output_times(self) -> list[float]:
+        assert self.t_end is not None
+        if self.times is not None:
+            return list(self.times)
+        return schedule.default_times(self.model, self.t_end, None if self.method == "adaptive" else self.dt)
+
+    def to_table(self) -> document.Table:
+        table = (
+            document.changed_fields(self)
+            | document.changed_fields(self.grid)
+            | {"closure": self.closure.name}
+        )
+        return {key: table[key] for key in SOLVE_KEYS if key in table}
+
+
+def solve_options(
+    model: object, *, closure: object = "fk", grid: object = None, timed: bool = True, **keywords: Any
+) -> SolveOptions:
+    """From the keywords of `solve`. Any others are ignored."""
+    checks: dict[str, Callable[[object], object]] = {
+        "method": lambda value: _checks.choice("method", value, METHODS),
+        "dt": lambda value: _checks.positive("dt", value),
+        "tol": lambda value: _checks.within("tol", value, 1e-12, 0.1),
+        "cost_limit": lambda value: _checks.positive("cost_limit", value),
+        "finite_size": checked_finite_size,
+        "snapshot_every": lambda value: _checks.positive("snapshot_every", value),
+        "keep_snapshots": lambda value: _checks.integer("keep_snapshots", value, 1, schedule.MAX_TIMES),
+    }
+    values: dict[str, Any] = {
+        key: check(keywords[key]) for key, check in checks.items() if keywords.get(key) is not None
+    }
+    if timed:
+        values["times"], values["t_end"] = schedule.checked_times(
+            keywords.get("times"), keywords.get("t_end")
+        )
+        for key, most, what in (
+            ("snapshot_every", schedule.MAX_TIMES, "snapshots"),
+            ("dt", MAX_STEPS, "steps"),
+        ):
+            if key in values and values["t_end"] / values[key] > most:
+                remedy = f"reaching t = {values['t_end']:g} would pass the limit of {most:,} {what}; raise it"
+                raise _checks.refuse(key, values[key], remedy)
+    for key in () if timed else ("method", "dt", "finite_size"):
+        if key in values:
+            raise _checks.refuse(
+                key, values[key], "a steady state has no use for it; give t_end, or leave it out"
+            )
+    grid = Grid() if grid is None else grid
+    return SolveOptions(
+        checked_model(model),
+        checked_closure(closure),
+        _checks.instance("grid", grid, Grid, "a Grid, such as Grid(L=2, N=100)"),
+        **values,
+    )
+
+
+def stored_options(model: Model, content: document.Table) -> SolveOptions:
+    with document.located("[solve]"):
+        return solve_options(model, **fold_grid(document.entries(content.get("solve", {}), SOLVE_KEYS)))

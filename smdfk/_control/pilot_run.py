@@ -1,0 +1,65 @@
+"""A quick look with the Kirkwood closure at how far correlations reach, to size the first real grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smdfk import _heuristics
+from smdfk._control import cost, planning
+from smdfk._control.options import SolveOptions
+from smdfk._control.solvers import make_solver
+from smdfk._equations.closures import CLOSURES
+from smdfk._equations.grid import sizes
+from smdfk._errors import SolverError
+from smdfk._integrate.history import History
+from smdfk._integrate.schedule import time_scale
+from smdfk._integrate.scheme import Scheme
+from smdfk._model.reactions import is_smooth
+from smdfk._progress import Progress
+
+
+def after_pilot_run(options: SolveOptions, scheme: Scheme, threads: int) -> Scheme:
+    """The most accurate scheme that is affordable with the domain that it needs, or else the given one."""
+    open_grid = options.needs_grid and not (options.grid.L or options.grid.N)
+    if not open_grid or options.closure.order < 3 or options.finite_size or options.t_end == 0:
+        return scheme
+    history = _pilot_run(options, scheme)
+    if history is None:
+        return scheme
+    least = _heuristics.PILOT_FINEST if is_smooth(options.model) else _heuristics.PILOT_ROUGH
+    for aim, first in planning.first_schemes(options, threads):
+        reach = _heuristics.PILOT_MARGIN * options.geometry.extent(history, max(aim, least) / 4)
+        ample, enough = (
+            _reaching(options, first, wanted) for wanted in (_heuristics.PILOT_AMPLE * reach, reach)
+        )
+        cheap = cost.seconds(options, ample) < _heuristics.PILOT_AMPLE_COST * cost.seconds(options, enough)
+        for candidate in (ample, enough) if cheap else (enough,):
+            if cost.affordable(options, candidate, threads):
+                return candidate
+    return scheme
+
+
+def _reaching(options: SolveOptions, scheme: Scheme, length: float) -> Scheme:
+    if length <= sizes(scheme.grid)[0]:
+        return scheme
+    return replace(scheme, grid=options.geometry.resized(options.grid, length, scheme.grid.h))
+
+
+def _pilot_run(options: SolveOptions, scheme: Scheme) -> History | None:
+    """A coarse run on a longer domain, unless it would cost too much or fails."""
+    horizon = _heuristics.PILOT_HORIZON * time_scale(options.model)
+    end = min(options.t_end or horizon, 3 * horizon)
+    # Correlations reach furthest during growth, so most looks come early. A steady state needs only the last.
+    times = tuple((end / np.geomspace(20, 1, 9)[0 if options.t_end else -1 :]).tolist())
+    length = _heuristics.PILOT_DOMAIN * sizes(scheme.grid)[0]
+    count = round(length / planning.kernel_spacing(options.model, _heuristics.PILOT_TOL))
+    grid = replace(scheme.grid, L=length, N=max(_heuristics.FEWEST_STEPS, count), quadrature="trapezoid")
+    step_tol = max(scheme.step_tol, _heuristics.PILOT_FINEST) / 10
+    pilot = replace(scheme, closure=CLOSURES["ksa"], grid=grid, method="adaptive", step_tol=step_tol)
+    if not cost.affordable(replace(options, t_end=end), pilot, 1, 1 / _heuristics.PILOT_COST):
+        return None
+    try:
+        looks = replace(options, t_end=end, times=times, snapshot_every=None)
+        return make_solver(looks, 1, Progress(False)).run(pilot).history
+    except SolverError:
+        return None

@@ -1,0 +1,93 @@
+"""Running one scheme, unchecked: in time, or to its steady state."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from smdfk import _heuristics
+from smdfk._arrays import Floats
+from smdfk._control import cost
+from smdfk._control.options import SolveOptions
+from smdfk._equations.closures import CLOSURES
+from smdfk._errors import SolverError
+from smdfk._integrate.history import History
+from smdfk._integrate.schedule import snapshot_times
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.steady import SteadySearch
+from smdfk._integrate.steppers import StepperState
+from smdfk._integrate.time_loop import Observer, Run, first_state, integrate
+from smdfk._model.reactions import reactions
+from smdfk._progress import Progress
+
+
+class Solver(ABC):
+    def __init__(self, options: SolveOptions, threads: int, progress: Progress) -> None:
+        self.options, self.threads, self._progress = options, threads, progress
+
+    def run(self, scheme: Scheme, purpose: str = "solving", observer: Observer | None = None) -> Run:
+        self._progress.begin(purpose, slow=cost.seconds(self.options, scheme) > 1)
+        return self._run(scheme, observer or Observer())
+
+    @abstractmethod
+    def _run(self, scheme: Scheme, observer: Observer) -> Run: ...
+
+
+def make_solver(
+    options: SolveOptions, threads: int, progress: Progress, snapshot: Run | None = None
+) -> Solver:
+    if options.t_end is None:
+        return _SteadySolver(options, threads, progress)
+    return _TimeSolver(options, threads, progress, snapshot)
+
+
+class _TimeSolver(Solver):
+    """Its first run goes on from the `snapshot`, if there is one."""
+
+    def __init__(self, options: SolveOptions, threads: int, progress: Progress, snapshot: Run | None) -> None:
+        super().__init__(options, threads, progress)
+        earlier, now = (snapshot.history.times, snapshot.current.time) if snapshot else ([], 0.0)
+        self._outputs = sorted({*earlier, *(time for time in options.output_times() if time >= now)})
+        self._stops, self._snapshot = snapshot_times(options.snapshot_every, options.t_end or 0.0), snapshot
+
+    def _run(self, scheme: Scheme, observer: Observer) -> Run:
+        start, self._snapshot = self._snapshot or first_state(self.options.layout(scheme), scheme), None
+        return integrate(start, self._outputs, self._stops, self.threads, self._progress, observer)
+
+
+class _SteadySolver(Solver):
+    """Cheap closures are followed in time and then polished. FK starts from the Kirkwood steady state."""
+
+    # Those that outlive the start, once that is known.
+    _survivors: Floats | None = None
+
+    def _run(self, scheme: Scheme, observer: Observer) -> Run:
+        layout, tol = self.options.layout(scheme), scheme.step_tol * _heuristics.STEADY_MARGIN
+        with threadpool_limits(1, "blas"):  # its idle threads would spin on the cores that FK needs
+            search = SteadySearch(layout, self.threads, tol, self._progress)
+            state = self._from_kirkwood(search) if layout.closure.order == 3 else None
+            if state is None:
+                state = search.follow(self._survivors)
+        if self._survivors is None:
+            self._survivors = np.sign(np.abs(layout.totals(state)))
+        evaluations, limited = search.equations.evaluations, int(search.equations.limited)
+        end = StepperState(state, math.inf, evaluations=evaluations, limited_steps=limited)
+        return Run(layout, scheme, History(layout.coordinates, [math.inf], [layout.observe(state)]), end)
+
+    def _from_kirkwood(self, search: SteadySearch) -> Floats | None:
+        """None where the two closures might part ways, which only FK's own course can settle."""
+        layout = search.layout
+        if self._survivors is None and any(
+            item.breeds and item.influences for item in reactions(layout.model)
+        ):
+            return None  # there may be several stable states
+        pairs = self.options.geometry.layout(CLOSURES["ksa"], layout.grid)
+        try:
+            guess = SteadySearch(pairs, 1, _heuristics.SETTLING_TOL, Progress(False)).follow(self._survivors)
+        except SolverError:
+            return None
+        expected = layout.totals(layout.first_density()) if self._survivors is None else self._survivors
+        if np.any((pairs.totals(guess) != 0) != (expected != 0)):
+            return None
+        return search.polish(layout.from_pairs(guess), known_stable=self._survivors is not None)

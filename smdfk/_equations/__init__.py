@@ -1,0 +1,1 @@
+"""The moment equations, as far as they are the same in every geometry."""

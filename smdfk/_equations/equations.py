@@ -1,0 +1,60 @@
+"""What a stepper needs of a system of moment equations."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+from smdfk._arrays import Floats
+from smdfk._equations.fk.tuning import ThreadTuner
+from smdfk._equations.layout import Layout
+from smdfk._model.reactions import peak_rates
+
+
+class Triplets(Protocol):
+    """A geometry's compiled FK loop. Its `threads` may be lowered from what it was built for."""
+
+    threads: int
+
+    def bind(self, state: Floats) -> None:
+        """Read from this state until the next call. The caller keeps it alive."""
+
+    def add_integral(self, index: int, source: int, events: Floats) -> None:
+        """Add what `source` neighbours outside a pair give to the pair events of that reaction."""
+
+    def add_rate(self, events: list[Floats], out: Floats, fourier: bool) -> None:
+        """Add dF³/dt to `out`, given each reaction's pair events."""
+
+
+class Equations(ABC):
+    """A geometry supplies the density and pair equations, and for FK its `triplets`."""
+
+    def __init__(self, layout: Layout, triplets: Triplets | None) -> None:
+        self.layout, self._triplets = layout, triplets
+        self.threads = triplets.threads if triplets else 1
+        self._repeats = layout.repeats() if layout.closure.order == 3 and layout.species > 1 else None
+        self._tuner = ThreadTuner(self.threads)
+        self.evaluations = 0
+        self.limited = False  # whether the last right-hand side had to limit the closure
+        rates = peak_rates(layout.model)
+        self._natural_rate = rates.birth + rates.contact
+
+    def add_rate(self, state: Floats, out: Floats) -> None:
+        """Add the state's time derivative to `out`. Adding lets a stepper run in two copies of the state."""
+        self.evaluations += 1
+        self.threads, began = self._tuner.choose(), time.perf_counter()
+        if self._triplets:
+            self._triplets.threads = self.threads
+            self._triplets.bind(state)
+        events, mild = self._add_lower_rates(state, out)
+        if self._triplets:
+            self._triplets.add_rate(events, out[self.layout.offsets[2] :], mild)
+        self._tuner.record(self.threads, time.perf_counter() - began)
+        if self._repeats:
+            # Nothing would damp a rounding difference between two names of one triplet, and in time it
+            # would outweigh a species that is dying out.
+            (copies, originals), triplets = self._repeats, out[self.layout.offsets[2] :]
+            triplets[copies] = triplets[originals]
+
+    @abstractmethod
+    def _add_lower_rates(self, state: Floats, out: Floats) -> tuple[list[Floats], bool]:
+        """Add dF¹/dt and dF²/dt. Give each reaction's pair events, and whether F² is mild enough to transform."""

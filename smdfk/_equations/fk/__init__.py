@@ -1,0 +1,1 @@
+"""The compiled loop over triplets, and how it is shared among threads."""

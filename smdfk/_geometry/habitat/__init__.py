@@ -1,0 +1,1 @@
+"""A one-dimensional habitat, where the positions themselves matter."""

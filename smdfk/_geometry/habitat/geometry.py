@@ -1,0 +1,126 @@
+"""Grids and norms in a habitat."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from smdfk import _checks, _heuristics
+from smdfk._arrays import Floats, Integers
+from smdfk._equations.closures import Closure, correlation
+from smdfk._equations.grid import MAX_N, Grid, sizes
+from smdfk._geometry.base import Box, Geometry, Ratio, relative, shared_nodes
+from smdfk._geometry.habitat.layout import HabitatLayout
+from smdfk._geometry.interpolation import resampled
+from smdfk._integrate.history import History
+from smdfk._model.habitat import Habitat, StepProfile
+from smdfk._model.reactions import is_smooth, kernels, profiles
+
+_SINGLE, _PAIR, _OUTER = ("species",), ("species", "neighbour"), "tax,tby->tabxy"
+
+
+class HabitatGeometry(Geometry):
+    axes: ClassVar = {"density": (*_SINGLE, "x"), "g": (*_PAIR, "x", "y"), "population": _SINGLE, "g0": _PAIR}
+    swept, truncates, gone = "density", False, _heuristics.SPARSE  # g(x, y) is too large for every point
+
+    @property
+    def _habitat(self) -> Habitat:
+        assert self.model.habitat
+        return self.model.habitat
+
+    def layout(self, closure: Closure, grid: Grid) -> HabitatLayout:
+        return HabitatLayout(self.model, closure, grid)
+
+    def checked_grid(self, grid: Grid) -> Grid:
+        length = self._habitat.length
+        if grid.L not in (None, length):
+            raise _checks.refuse("L", grid.L, f"a habitat's grid spans its length, {length:g}; give only N")
+        if grid.quadrature != "trapezoid":
+            raise _checks.refuse(
+                "quadrature", grid.quadrature, "a habitat takes the trapezoid rule; leave it out"
+            )
+        return replace(super().checked_grid(grid), L=length)
+
+    def needs_grid(self, closure: Closure) -> bool:
+        return True
+
+    def first_size(self, spacing: float, tol: float) -> tuple[float, float]:
+        steps, length = math.sqrt(math.log(1 / tol) / _heuristics.PROFILE_EFOLDS), self._habitat.length
+        widths = [profile._scale / steps for profile in profiles(self.model)]
+        return length, min(spacing, length / _heuristics.HABITAT_STEPS, *widths)
+
+    def resized(self, given: Grid, length: float, spacing: float) -> Grid:
+        count, multiple = sizes(super().resized(given, length, spacing))[1], _heuristics.HABITAT_MULTIPLE
+        return replace(given, N=given.N or min(multiple * math.ceil(count / multiple), MAX_N))
+
+    def cruder_grids(self, grid: Grid, stretch: float) -> tuple[Grid, Grid]:
+        wide = replace(grid, N=max(2, math.ceil(sizes(grid)[1] / stretch)))
+        return wide, wide
+
+    @property
+    def least_gain(self) -> float:
+        return _heuristics.EDGE_GAIN if self._habitat.edge == "absorbing" else super().least_gain
+
+    def difference(self, first: History, second: History, share: float = 1.0) -> float:
+        x, other, length = first.coordinates["x"], second.coordinates["x"], self._habitat.length
+        jumps = [
+            place for item in profiles(self.model) if isinstance(item, StepProfile) for place in item._breaks
+        ]
+        ours, theirs = shared_nodes(x, other, jumps + [-length / 2] * (not is_smooth(self.model)))
+        apart = np.abs(np.subtract.outer(x[ours], x[ours]))
+        clear = np.ones(apart.shape, dtype=bool)
+        for kernel in kernels(self.model) if len(x) != len(other) else ():
+            for image in (apart, length - apart) if not kernel._smooth else ():
+                clear &= np.abs(image - kernel.reach) > other[1] - other[0]
+
+        def at(values: Floats, nodes: Integers) -> Floats:
+            return values[..., nodes[:, None], nodes][..., clear]
+
+        total, density = first.stacked("population"), first.stacked("density")[..., ours]
+        return max(
+            relative(total, second.stacked("population"), _heuristics.GONE * total.max(axis=0) + 1e-200),
+            relative(density, second.stacked("density")[..., theirs], self.density_floor(first)[..., ours]),
+            relative(
+                at(first.stacked("g"), ours), at(second.stacked("g"), theirs), at(self.g_floor(first), ours)
+            ),
+        )
+
+    def pair_product(self, density: Floats) -> Floats:
+        return np.asarray(np.einsum(_OUTER, density, density))
+
+    def box(self, side: Any, r_max: object, bins: Any) -> Box:
+        length = self._habitat.length
+        if side is not None and _checks.positive("box", side) != length:
+            raise _checks.refuse(
+                "box", side, f"the habitat is the box, and its length is {length:g}; leave it out"
+            )
+        if r_max is not None:
+            raise _checks.refuse("r_max", r_max, "in a habitat g is counted for all x and y; leave it out")
+        narrowest = min((kernel._scale for kernel in kernels(self.model)), default=length / 10)
+        bins = min(max(round(length / narrowest / 2), 20), 64) if bins is None else bins
+        return _HabitatBox(self.model, length, bins, None, -length / 2, self._habitat.edge == "absorbing")
+
+
+class _HabitatBox(Box):
+    """Individuals and pairs are counted in equal stretches of it."""
+
+    def densities(self, counts: Floats) -> dict[str, Floats]:
+        return {"density": counts[..., 1:] / (self.side / self.bins), "population": counts[..., 0]}
+
+    def correlations(self) -> dict[str, Ratio]:
+        def ratio(observed: str, by_chance: str) -> Ratio:
+            return lambda singles, pairs, samples: np.asarray(
+                np.einsum(observed, pairs)
+                / np.einsum(by_chance, singles[..., 1:], singles[..., 1:] / samples[:, None, None])
+            )
+
+        return {"g": ratio("taxby->tabxy", _OUTER), "g0": ratio("taxbx->tab", "tax,tbx->tab")}
+
+    def binned(self, solved: Any) -> tuple[Floats, Floats]:
+        x, density = solved["x"].values, solved["density"].values
+        averaging = resampled(x, np.eye(len(x)), self.samples.ravel(), is_smooth(self.model))
+        averaging = averaging.reshape(len(x), self.bins, -1).mean(axis=-1)
+        pairs = np.nan_to_num(solved["g"].values) * np.einsum(_OUTER, density, density)
+        binned = density @ averaging
+        return binned, correlation(averaging.T @ pairs @ averaging, np.einsum(_OUTER, binned, binned))

@@ -1,0 +1,178 @@
+"""The layout of a habitat."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from smdfk import _checks
+from smdfk._arrays import Floats, Integers
+from smdfk._equations.closures import correlation
+from smdfk._equations.fk import tuning
+from smdfk._equations.grid import distances
+from smdfk._equations.layout import RELABELLINGS, Layout, Symmetries
+from smdfk._geometry.habitat.equations import HabitatEquations
+from smdfk._heuristics import SPARSE
+from smdfk._model.habitat import Profile, Varying, greatest
+
+# Gregory's corrections, which make the trapezoid rule of sixth order at an absorbing edge.
+EDGE_WEIGHTS = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)
+
+
+def tetrahedron(k: Integers) -> Integers:
+    return k * (k + 1) * (k + 2) // 6
+
+
+class HabitatLayout(Layout):
+    """The nodes are x = −length/2 + i h, with both ends if they absorb. F³ is packed as i ≤ j ≤ k."""
+
+    undershoot, error_floor = 1e-7, SPARSE
+
+    def equations(self, threads: int) -> HabitatEquations:
+        return HabitatEquations(self, threads)
+
+    def rate_seconds(self) -> float:
+        taps, order = sum(2 * (spread + sum(near)) + 10 for spread, near in self.reaches), self.closure.order
+        lower: float = self.species * self.N ** min(order, 2) * taps * (1 + 2 * (order == 3))
+        return 8 * self.overhead_seconds + 1e-9 * (lower + (order == 3) * tuning.line_nanoseconds(self))
+
+    @property
+    def table_budget(self) -> int:
+        """The tables are wider beside the state than on a line."""
+        return tuning.table_budget(self.size, 4)
+
+    def scratch_bytes(self, threads: int) -> float:
+        matrices = sum(2 + self.species + len(near) for _, near in self.reaches) + 4 * self.species**2
+        return 8.0 * (matrices * self.N**2 + self.table_budget * (self.closure.order == 3))
+
+    @property
+    def periodic(self) -> bool:
+        assert self.model.habitat
+        return self.model.habitat.edge == "periodic"
+
+    @property
+    def count(self) -> int:
+        return self.N + (not self.periodic)
+
+    @cached_property
+    def x(self) -> Floats:
+        return distances(self.grid, 2 * np.arange(self.count) - self.N) / 2
+
+    @cached_property
+    def weights(self) -> Floats:
+        """ζ of each node."""
+        weights = np.ones(self.count)
+        if not self.periodic:
+            edge = EDGE_WEIGHTS if self.count >= 2 * len(EDGE_WEIGHTS) else (0.5,)
+            weights[: len(edge)], weights[: -len(edge) - 1 : -1] = edge, edge
+        return weights
+
+    def along(self, value: Varying) -> Floats:
+        if not isinstance(value, Profile):
+            return np.full(self.count, greatest(value))
+        values = value._on_grid(self.x, self.grid.h)
+        if self.periodic:  # the first cell lies half at each end
+            values[0] = (values[0] + value._on_grid(-self.x[:1], self.grid.h)[0]) / 2
+        return values
+
+    def by_offset(self, table: Floats, offsets: Integers) -> Floats:
+        """A kernel's table at these offsets, summed over all periodic images."""
+        if not self.periodic:
+            return np.append(table, 0)[np.minimum(np.abs(offsets), len(table))]
+        steps = np.arange(1 - len(table), len(table))
+        return np.bincount(steps % self.count, table[np.abs(steps)], self.count).astype(float)[
+            offsets % self.count
+        ]
+
+    def spatial_shape(self, order: int) -> tuple[int, ...]:
+        return (math.comb(self.count + 2, 3),) if order == 3 else (self.count,) * order
+
+    def spatial_axes(self, order: int) -> tuple[str, ...]:
+        return (("x",), ("x", "y"), ("packed",))[order - 1]
+
+    def first_density(self) -> Floats:
+        return np.array([self.along(species.density) for species in self.model.species])
+
+    def _triplets_by_last_site(self, packed: Floats) -> Iterator[tuple[Floats, Integers, Integers, int]]:
+        j, i = np.tril_indices(self.count)
+        start = 0
+        for k in range(self.count):
+            size = (k + 1) * (k + 2) // 2
+            yield packed[..., start : start + size], i[:size], j[:size], k
+            start += size
+
+    def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
+        first, *higher = self.split(state)
+        first[:] = density
+        if higher:
+            np.einsum("ax,by->abxy", density, density, out=higher[0])
+        for block, i, j, k in self._triplets_by_last_site(higher[1]) if len(higher) > 1 else ():
+            block[:] = higher[0][:, :, None, i, j] * density[:, k, None]
+
+    def from_pairs(self, lower: Floats) -> Floats:
+        state = np.empty(self.size)
+        state[: len(lower)] = lower
+        density, pairs, packed = self.split(state)
+        given = np.nan_to_num(correlation(pairs, density[:, None, :, None]))
+        for block, i, j, k in self._triplets_by_last_site(packed):
+            # F²(i, j) F²(j, k) F²(k, i) over the three densities
+            block[:] = (
+                given[:, :, None, i, j] * given[None, :, :, j, k] * given.swapaxes(0, 1)[:, None, :, k, i]
+            )
+        return state
+
+    def _symmetric_triplets(self) -> Symmetries:
+        (high, low), same = np.tril_indices(self.count, -1), np.arange(self.count)
+        return [
+            (RELABELLINGS, tetrahedron(same) + same * (same + 3) // 2),
+            ([(1, 0, 2)], tetrahedron(high) + low * (low + 3) // 2),
+            ([(0, 2, 1)], tetrahedron(high) + high * (high + 1) // 2 + low),
+        ]
+
+    def project(self, state: Floats) -> bool:
+        """At the tip of a front a step can undershoot zero by a sliver of its allowed error."""
+        signed = state if self.closure.keeps_sign else state[: self.offsets[1]]
+        undershot = bool(signed.min() < 0)
+        if undershot:
+            np.maximum(signed, 0, out=signed)
+        return super().project(state) or undershot
+
+    @property
+    def coordinates(self) -> dict[str, Floats]:
+        return {"x": self.x, "y": self.x}
+
+    def observe(self, state: Floats) -> dict[str, Floats]:
+        density, *higher = self.split(state)
+        with np.errstate(over="ignore", invalid="ignore"):
+            first, second = density[:, None, :, None], density[None, :, None, :]
+            pairs = higher[0] if higher else first * second
+            together = np.einsum("abxx,x->ab", pairs, self.weights)
+            by_chance = np.einsum("ax,bx,x->ab", density, density, self.weights)
+        return {
+            "density": density.copy(),
+            "g": correlation(pairs, first, second),
+            "population": np.einsum("ax,x->a", density, self.weights * self.grid.h),
+            "g0": correlation(together, by_chance),
+        }
+
+    @property
+    def widest_window(self) -> int:
+        return self.N // 2
+
+    def anchor(self, x: float | None) -> int:
+        return int(np.argmin(np.abs(self.x - _checks.within("x", x or 0, self.x[0], -self.x[0]))))
+
+    def _density_at(self, state: Floats, point: Integers) -> Floats:
+        """It is NaN past an absorbing edge."""
+        inside = self.periodic | ((point[0] >= 0) & (point[0] < self.count))
+        return np.where(inside, self.split(state)[0][:, point[0] % self.count], np.nan)
+
+    def _pairs_at(self, state: Floats, first: Integers, second: Integers) -> Floats:
+        return self.split(state)[1][..., first[0] % self.count, second[0] % self.count]
+
+    def locate(self, first: Integers, second: Integers, third: Integers) -> tuple[Integers, Integers]:
+        points = np.concatenate((first, second, third)) % self.count
+        order = np.argsort(points, axis=0)
+        i, j, k = np.take_along_axis(points, order, axis=0)
+        return tetrahedron(k) + j * (j + 1) // 2 + i, order

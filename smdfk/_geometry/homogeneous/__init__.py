@@ -1,0 +1,1 @@
+"""What a line and a lattice share: unbounded space, where only separations matter."""

@@ -1,0 +1,70 @@
+"""Grids and norms in unbounded space."""
+
+import math
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from smdfk import _heuristics
+from smdfk._arrays import Floats
+from smdfk._equations.closures import Closure
+from smdfk._equations.grid import MAX_N, Grid, sizes
+from smdfk._geometry.base import Box, Geometry, relative, shared_nodes
+from smdfk._geometry.homogeneous.box import periodic_box
+from smdfk._integrate.history import History
+from smdfk._integrate.schedule import tidy
+from smdfk._model.reactions import kernels
+
+
+class HomogeneousGeometry(Geometry):
+    axes: ClassVar = {"density": ("species",), "g": ("species", "neighbour", "r")}
+    swept, truncates, gone = "g", True, _heuristics.GONE
+
+    def needs_grid(self, closure: Closure) -> bool:
+        return closure.order > 1 and bool(kernels(self.model))
+
+    def first_size(self, spacing: float, tol: float) -> tuple[float, float]:
+        reach = max(max(kernel._extent(tol), 2 * kernel._scale) for kernel in kernels(self.model))
+        return _heuristics.DOMAIN_MARGIN * reach, spacing
+
+    def resized(self, given: Grid, length: float, spacing: float) -> Grid:
+        """If both are open, a round spacing gives readable distances."""
+        if given.L or given.N or length / spacing > MAX_N - 1:
+            return super().resized(given, length, spacing)
+        digits = 10.0 ** (math.floor(math.log10(spacing)) - 1)
+        spacing = math.floor(spacing / digits + 1e-9) * digits
+        count = sizes(super().resized(given, length, spacing))[1]
+        return replace(given, L=tidy(count * spacing), N=count)
+
+    def cruder_grids(self, grid: Grid, stretch: float) -> tuple[Grid, Grid]:
+        count = max(2, math.ceil(sizes(grid)[1] / stretch))
+        wide = replace(grid, L=count * stretch * grid.h, N=count)
+        count = max(2, math.floor(_heuristics.SHORTER_DOMAIN * count))
+        return wide, replace(grid, L=count * wide.h, N=count)
+
+    def difference(self, first: History, second: History, share: float = 1.0) -> float:
+        r = first.coordinates["r"], second.coordinates["r"]
+        ours, theirs = shared_nodes(*r, [kernel.reach for kernel in kernels(self.model)])
+        inner = r[0][ours] <= share * min(r[0][-1], r[1][-1]) * (1 + 1e-9)
+        g = first.stacked("g")[..., ours[inner]], second.stacked("g")[..., theirs[inner]]
+        density = first.stacked("density"), second.stacked("density")
+        return max(relative(*density, self.density_floor(first)), relative(*g, self.g_floor(first)))
+
+    def _excess(self, history: History) -> Floats:
+        """The largest |g − 1| at each distance, at any time."""
+        scaled = np.nan_to_num(np.abs(history.stacked("g") - 1) / self.g_floor(history))
+        return np.asarray(scaled.reshape(-1, scaled.shape[-1]).max(axis=0))
+
+    def tail(self, history: History) -> float:
+        excess = self._excess(history)
+        return float(excess[-max(2, len(excess) // 16) :].max())
+
+    def extent(self, history: History, level: float) -> float:
+        return float(history.coordinates["r"][self._excess(history) > level].max(initial=0.0))
+
+    def pair_product(self, density: Floats) -> Floats:
+        return density[:, :, None, None] * density[:, None, :, None]
+
+    def box(self, side: object, r_max: object, bins: object) -> Box:
+        return periodic_box(self.model, side, r_max, bins)

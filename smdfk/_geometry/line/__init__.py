@@ -1,0 +1,1 @@
+"""Unbounded space of one dimension."""

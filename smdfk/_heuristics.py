@@ -1,0 +1,79 @@
+"""The numbers that choose grids, scale error estimates and judge extinction, each with its reason.
+
+None of them enters the equations of an ordinary population.
+"""
+
+# Defaults, by dimension. Each digit costs far more in a plane than on a line.
+DEFAULT_TOL = {1: 1e-6, 2: 1e-4, 3: 1e-3}
+SMOOTH_COST_LIMIT = {1: 60.0, 2: 300.0, 3: 300.0}
+ROUGH_COST_LIMIT = {1: 4.0, 2: 30.0, 3: 30.0}  # jumps and kinks converge so slowly that waiting buys little
+
+# The first grid. An e-fold is one unit of log(1 / tol).
+FEWEST_STEPS = 6  # the cruder grids of the checks must still have a few
+GAUSSIAN_EFOLDS = 6.5  # the trapezoid rule gains about 10 (σ/h)² on one Gaussian, and less on their products
+POLE_MARGIN = 1.4  # on the e-folds wanted, where a pole of g sets the rate, since its residue is unknown
+ROUGH_STEPS, ROUGH_STEPS_PER_EFOLD = 2.0, 0.4  # across a kernel with a jump or a kink: a cheap first look
+PROFILE_EFOLDS = 3.0  # as for Gaussians, but growth sharpens a profile
+HABITAT_STEPS = 16  # at least, so that the cruder grids keep the sixth-order weights at both edges
+HABITAT_MULTIPLE = 8  # round positions are then nodes, on the checks' grids too
+DOMAIN_MARGIN = 1.5  # correlations reach beyond the kernels that cause them
+LOOSER_AIM, LOOSEST_AIM = 3, 3e-3  # a grid that costs too much gives way to cruder ones, while they converge
+STEP_LEAD = 30  # steps may aim this much closer than such a grid: they are cheap, but not without limit
+CHECKED_COST = 2  # a run and its checks typically cost this many times the run alone
+STEADY_EVALUATIONS = 100  # what Newton's method typically takes
+
+# The pilot run, which sees how far correlations reach.
+PILOT_TOL = 1e-2  # sets its spacing: a reach needs only two digits
+PILOT_DOMAIN = 3  # times the first grid's, which is seldom short by more
+PILOT_HORIZON = 30  # time scales, by when most populations have settled
+PILOT_COST = 0.1  # of the cost limit, or it would not pay
+PILOT_FINEST = 1e-9  # its own steps blur anything smaller
+PILOT_ROUGH = 1e-3  # a jump or a kink leaves this error anyway, which a longer domain would not lower
+PILOT_MARGIN, PILOT_AMPLE = 1.12, 1.25  # FK's correlations reach further than KSA's: usually, and at worst
+PILOT_AMPLE_COST = 1.2  # room that costs no more than this factor is worth the second trial that it may save
+
+# The error estimate.
+SMOOTH_STRETCH, ROUGH_STRETCH = 4 / 3, 2  # the check's spacing: enough to raise the error severalfold
+SHORTER_DOMAIN = 0.75  # the check's domain, likewise
+FINER_TOL = 12  # the check's adaptive steps are this much more accurate, which takes 1.6 times as many
+STEP_GAIN = 1.5  # halving a second-order step removes 3/4 of the error; this leaves a margin
+ROUGH_GAIN = 1.5  # a first-order error equals the gap to twice the spacing; likewise
+SMOOTH_GAIN, SMOOTH_POWER = 2, 0.4  # error / gap is gap^0.8 on a Gaussian; this also covers slower poles
+LEAST_GAIN = 0.04  # however small the gap, as cut kernels end the fast convergence
+EDGE_GAIN = 0.4  # at an absorbing edge, twice what sixth order gives
+DOMAIN_GAIN, LEAST_TAIL_RATIO = 2, 0.02  # the domain's error falls with what is left of g − 1 at L, roughly
+STEP_IN_TAIL = 3  # the step's error lifts g off 1 far out, where it would pass for an error of the domain
+STEADY_MARGIN = 1e-3  # a steady state's residual, as a share of tol: Newton's last digits are cheap
+STEADY_GAIN = 30  # its error over that residual, for modes that relax slowly
+ROUNDING = 1e-13  # what rounding leaves of any run
+
+# Refinement.
+MAX_TRIALS, STALLED = 12, 0.8  # it ends there, or when two trials in a row keep this share of the error
+MAX_HALVINGS = 3  # of a fixed step of our own choice, if the run fails
+DOMAIN_GROWTH = (1.2, 2.0)  # least and most in one trial: less would not show, and more is guesswork
+SMOOTH_REFINING, ROUGH_REFINING = (1.1, 1.8), (1.3, 3.0)  # likewise for the spacing
+EFFORTS = (1.0, 0.7, 0.5, 0.35)  # shares of the way that are tried in turn against the cost limit
+
+# Warnings about a grid that the user fixed.
+SMOOTH_COARSEST, ROUGH_COARSEST = 1.25, 0.5  # spacings in kernel widths, which still give two digits
+CUT_LEVEL = 1e-3  # of a kernel's peak, above which a cut at L shows
+TAIL_LIMIT = 1e-2  # of |g(L) − 1|, likewise
+
+# Sparse populations. See docs/model.md.
+EXTINCT = 1e-80  # a density below this is zero; its cube is still far from underflow
+VANISHING = 1e-180  # a moment below this is not divided by, so a ratio of underflowing ones stays small
+NEGLIGIBLE = 1e-50  # the same as a share of its peak in a habitat: five such quotients still fit a double
+CROWDING_LIMIT = 6.0  # times the natural rates, which no ordinary population's neighbours reach
+NOTABLE = 1e-2  # of a habitat's peak density; further out that limit is always at work, and goes unreported
+EDGE_LIMIT = 10.0  # FK divides by n² just past L only while g(L) is at most this, or its rates have no bound
+GONE, SPARSE = 1e-6, 1e-3  # of a density's peak, without and with a habitat: smaller errors count as absolute
+
+# The long-time limit.
+STRETCHES = 12  # they double in length, so the last ends at about 16,000 of the model's time scales
+SETTLING_TOL = 1e-4  # of the steps, which need only find the right basin
+CALM, STILL = 0.2, 1e-6  # swings of log n in a stretch: near enough for Newton's method, and at rest
+DYING, DOOMED = 1e-3, 1e-2  # of its peak, for a species that falls steadily, and one that could never grow
+UNSLACKENING = 0.8  # of the earlier rate of fall; a species that nears a low equilibrium slows down more
+UNBOUNDED = 1e6  # times the density at which every interaction outweighs every own rate
+CYCLE_TURNS, CYCLE_DAMPING, CYCLE_SWING = 6, 0.9, 0.01  # three periods, hardly damped, and not mere noise
+NEUTRAL = 1e-6  # per time scale: finite differences cannot tell a smaller growth rate from zero

@@ -1,1 +1,0 @@
-"""Exact simulation of the individuals, and estimates of the moments from it."""

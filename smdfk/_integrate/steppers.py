@@ -1,0 +1,204 @@
+"""Steppers that work in place, in a fixed number of copies of the state."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smdfk._arrays import Floats
+from smdfk._equations.equations import Equations
+from smdfk._errors import SolverError
+from smdfk._integrate.schedule import safe_step
+from smdfk._integrate.stages import extremes, mix, scaled_error
+from smdfk._integrate.tableaux import Chain, Embedded, Method, TwoRegister
+
+# Moments below this are lost in underflow, and neither steer the step nor count as negative.
+UNDERFLOW = 1e-250
+# An adaptive step this far below the safe one for the model's rates means that the moments diverge.
+SHORTEST_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class StepperState:
+    """All that the next step depends on, so that a run can go on from it bit for bit."""
+
+    state: Floats
+    time: float = 0.0
+    steps: int = 0
+    evaluations: int = 0
+    next_dt: float = 0.0
+    last_error: float = 1.0
+    limited_steps: int = 0  # those in which the closure had to be limited
+
+
+class Stepper(ABC):
+    """`current` is replaced in one assignment, so an interrupt finds a whole step while `intact` holds."""
+
+    def __init__(self, equations: Equations, start: StepperState, dt: float, spare: int) -> None:
+        self.equations, self.current, self.dt = equations, start, dt
+        self.intact = True
+        self._earlier_evaluations = start.evaluations - equations.evaluations
+        self._spare = [np.empty(len(start.state)) for _ in range(spare)]
+        # Left to the first right-hand side, mapping gigabytes would keep Ctrl-C waiting.
+        for array in self._spare:
+            self._mix((array, []))
+
+    def step(self, stop: float) -> None:
+        """Take one step, which does not pass `stop`."""
+        with np.errstate(all="ignore"):  # `_defect` reports what matters
+            self._step(stop)
+
+    @abstractmethod
+    def _step(self, stop: float) -> None: ...
+
+    def _mix(self, *updates: tuple[Floats, list[tuple[float, Floats]]]) -> None:
+        mix(list(updates), self.equations.threads)
+
+    def _after(self, state: Floats, time: float, next_dt: float = 0.0, error: float = 1.0) -> StepperState:
+        limited = self.current.limited_steps + self.equations.limited
+        evaluations = self._earlier_evaluations + self.equations.evaluations
+        return StepperState(state, time, self.current.steps + 1, evaluations, next_dt, error, limited)
+
+    def _defect(self, state: Floats) -> str | None:
+        layout = self.equations.layout
+        for name, moment in zip(
+            ("density", "pair density", "triplet density"), layout.split(state), strict=False
+        ):
+            least, most = extremes(moment.ravel(), self.equations.threads)
+            if math.isnan(least):
+                return f"the {name} stopped being finite"
+            if layout.closure.keeps_sign and least < -layout.undershoot * most - UNDERFLOW:
+                return f"the {name} went negative"
+        return None
+
+    def _failure(self, what: str, time: float, remedy: str) -> SolverError:
+        layout = self.equations.layout
+        if self.intact and np.max(layout.split(self.current.state)[0]) > 1e4 * np.max(layout.first_density()):
+            remedy = "The population seems to grow without bound: end the run earlier, or add competition"
+        elif not layout.closure.keeps_sign:
+            remedy += '. Power-2 closures can also break down by themselves: try closure="ksa" or "fk"'
+        return SolverError(f"{what} at t = {time:.6g}. {remedy}")
+
+
+class FixedStepper(Stepper):
+    """Steps end on multiples of dt. A stop between two of them splits that one step and moves no other."""
+
+    def _step(self, stop: float) -> None:
+        now = self.current.time
+        slack = 1e-9 * self.dt + 4 * math.ulp(now)
+        passed = math.floor((now + slack) / self.dt)
+        time = (passed + 1) * self.dt
+        whole = abs(now - passed * self.dt) <= slack and stop >= time - slack
+        if stop <= time + slack:
+            time = stop
+        state = self._advance(self.dt if whole else time - now)
+        if defect := self._defect(state):
+            raise self._failure(defect, time, f'Take a step below dt = {self.dt:g}, or method="adaptive"')
+        self.equations.layout.project(state)
+        before, self.current = self.current, self._after(state, time)
+        self.intact = True
+        if state is not before.state:
+            self._spare[0] = before.state
+
+    @abstractmethod
+    def _advance(self, dt: float) -> Floats:
+        """The next state: either the present array or the first spare one."""
+
+
+class ChainStepper(FixedStepper):
+    def __init__(self, equations: Equations, start: StepperState, dt: float, method: Chain) -> None:
+        super().__init__(equations, start, dt, method.registers - 1)
+        self._method = method
+
+    def _advance(self, dt: float) -> Floats:
+        state = self.current.state
+        total, stage, slope = self._spare
+        for index, weight in enumerate(self._method.weights):
+            self.equations.add_rate(stage if index else state, slope)
+            updates = [(total, [(1.0, total if index else state), (weight * dt, slope)])]
+            if index < len(self._method.lead):
+                updates.append((stage, [(1.0, state), (self._method.lead[index] * dt, slope)]))
+            self._mix(*updates, (slope, []))
+        return total
+
+
+class TwoRegisterStepper(FixedStepper):
+    def __init__(self, equations: Equations, start: StepperState, dt: float, method: TwoRegister) -> None:
+        super().__init__(equations, start, dt, method.registers - 1)
+        self._method = method
+
+    def _advance(self, dt: float) -> Floats:
+        state, (slope,) = self.current.state, self._spare
+        for weight, keep in zip(self._method.weights, (*self._method.keep[1:], 0), strict=True):
+            self.equations.add_rate(state, slope)
+            self.intact = False
+            self._mix((state, [(1.0, state), (weight * dt, slope)]), (slope, [(keep, slope)] if keep else []))
+        return state
+
+
+class AdaptiveStepper(Stepper):
+    """Keeps the relative error of a step within `tol` in every moment. `dt` is the first step tried."""
+
+    def __init__(
+        self, equations: Equations, start: StepperState, dt: float, method: Embedded, tol: float
+    ) -> None:
+        super().__init__(equations, replace(start, next_dt=start.next_dt or dt), dt, method.registers - 1)
+        self._method, self._tol = method, tol
+        self._have_slope = False
+        self._shortest = SHORTEST_STEP * min(dt, safe_step(equations.layout.model, equations.layout.closure))
+
+    def _step(self, stop: float) -> None:
+        here = self.current
+        proposal, growth, defect = here.next_dt, 5.0, None
+        while proposal > self._shortest:
+            count = max(1, math.ceil((stop - here.time) / proposal - 1e-6))
+            dt = (stop - here.time) / count
+            error = self._attempt(dt)
+            defect = self._defect(self._spare[0]) if error <= 1 or math.isinf(error) else None
+            if error <= 1 and not defect:
+                # Remembering the last error damps the swings of a step that stability limits.
+                error = max(error, 1e-4)
+                wanted = dt * min(growth, 0.9 * error**-0.17 * here.last_error**0.04)
+                if dt < proposal / 2:  # cut short by the stop, so it says little about longer steps
+                    wanted, error = max(wanted, proposal), here.last_error
+                self._have_slope = not self.equations.layout.project(self._spare[0])
+                time = stop if count == 1 else here.time + dt
+                self.current = self._after(self._spare[0], time, wanted, error)
+                self._spare[:3] = here.state, self._spare[2], self._spare[1]
+                return
+            proposal, growth = dt * (0.2 if defect else max(0.2, 0.9 * error**-0.2)), 1.0
+        raise self._failure(
+            defect or "the step shrank to nothing",
+            here.time,
+            "Either the population explodes there or the closure breaks down, and `simulate` shows which: end earlier",
+        )
+
+    def _attempt(self, dt: float) -> float:
+        """Leave the next state in the first spare array and its slope in the third; give the error."""
+        state, (stage, *slopes) = self.current.state, self._spare
+        slopes.append(slopes[1])  # the second slope is not needed once the last is due
+        if not self._have_slope:
+            self._mix((slopes[0], []))
+            self.equations.add_rate(state, slopes[0])
+            self._have_slope = True
+
+        def combined(weights: tuple[float, ...]) -> list[tuple[float, Floats]]:
+            return [(weight * dt, slope) for weight, slope in zip(weights, slopes, strict=False) if weight]
+
+        for row in self._method.rows:
+            self._mix((stage, [(1.0, state), *combined(row)]), (slopes[len(row)], []))
+            self.equations.add_rate(stage, slopes[len(row)])
+        error = slopes[2]
+        self._mix((error, sorted(combined(self._method.error), key=lambda term: term[1] is not error)))
+        layout = self.equations.layout
+        floors = layout.error_floors(state) + UNDERFLOW
+        return scaled_error(error, state, layout.edges, floors, self.equations.threads) / self._tol
+
+
+def make_stepper(equations: Equations, start: StepperState, method: Method, dt: float, tol: float) -> Stepper:
+    if isinstance(method, Embedded):
+        return AdaptiveStepper(equations, start, dt, method, tol)
+    if isinstance(method, Chain):
+        return ChainStepper(equations, start, dt, method)
+    return TwoRegisterStepper(equations, start, dt, method)

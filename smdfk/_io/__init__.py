@@ -1,0 +1,1 @@
+"""Results as datasets, text and files, and the run directory."""

@@ -1,0 +1,119 @@
+"""Results as labelled datasets, which is also how they are stored."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smdfk._arrays import Floats
+from smdfk._geometry import geometry_of
+from smdfk._integrate.history import History
+from smdfk._io import files
+from smdfk._model.model import Model
+from smdfk._simulator.ensemble import Experiment
+from smdfk._simulator.estimates import Estimates
+
+STATS, AVERAGE = "stats_", "average_"
+# A dataset, or one time of a history.
+Variables = Mapping[Any, Any]
+
+
+def attributes(
+    kind: str,
+    model: Model,
+    settings: Mapping[str, Any],
+    stats: Mapping[str, Any],
+    warnings: list[str],
+    finished: bool,
+) -> dict[str, Any]:
+    """A result's record of how it came about, flat so that any NetCDF reader shows it."""
+    return (
+        files.header(kind, model)
+        | {key: value for key, value in settings.items() if value is not None}
+        | {STATS + key: value for key, value in stats.items()}
+        | {"finished": int(finished), "warnings": "\n".join(warnings)}
+    )
+
+
+def from_history(model: Model, history: History, attributes: dict[str, Any]) -> xr.Dataset:
+    arrays = {name: history.stacked(name) for name in geometry_of(model).axes}
+    return _moments(model, history.times, history.coordinates, arrays, attributes)
+
+
+def to_history(model: Model, dataset: xr.Dataset, coordinates: dict[str, Floats], until: float) -> History:
+    times, names = [time for time in dataset["t"].values.tolist() if time <= until], geometry_of(model).axes
+    return History(
+        coordinates, times, [{name: dataset[name].values[i] for name in names} for i in range(len(times))]
+    )
+
+
+def _moments(
+    model: Model,
+    times: Any,
+    coordinates: dict[str, Floats],
+    arrays: dict[str, Floats],
+    attributes: dict[str, Any],
+) -> xr.Dataset:
+    """Label density, g and their errors."""
+    names, axes, variables = np.array(model.names), geometry_of(model).axes, {}
+    coords = {"t": np.array(times, dtype=float), "species": names, "neighbour": names} | coordinates
+    for name, values in arrays.items():
+        dims = ("t", *axes[name.removesuffix("_error")])
+        variables[name] = (dims, values.reshape([len(coords[dim]) for dim in dims]))
+    return xr.Dataset(variables, coords, attributes)
+
+
+def labelled_triplets(model: Model, time: float, values: Floats, **coordinates: Any) -> xr.DataArray:
+    coords = dict.fromkeys(("species", "neighbour", "third"), np.array(model.names)) | coordinates
+    return xr.DataArray(values, coords, tuple(coords), name="G").assign_coords(t=time)
+
+
+def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict[str, Any]) -> xr.Dataset:
+    model, options = experiment.model, experiment.options
+    count, arrays, centres = len(options.times), estimates.moments(), options.box.centres
+    coordinates = dict.fromkeys(geometry_of(model).axes["g"][2:], centres)
+    dataset = _moments(
+        model, options.times, coordinates, {name: arrays[name][:count] for name in arrays}, attributes
+    )
+    for name, data in arrays.items() if options.average else ():
+        dataset[AVERAGE + name] = dataset[name].dims[1:], data[count]
+    dataset["extinct"] = ("t", "species"), estimates.extinct()[:count]
+    if options.triplets:
+        xi = np.concatenate((-centres[options.triplet_bins - 1 :: -1], centres[: options.triplet_bins]))
+        for name, data in zip(("triplet", "triplet_error"), estimates.triplet(), strict=True):
+            dataset[name] = labelled_triplets(model, 0, data, xi=xi, xi_prime=xi).drop_vars("t")
+    kept = sorted(
+        (replicate, record) for group in estimates.groups for replicate, record in group.kept.items()
+    )
+    if kept:
+        densities = np.array([counts[:count] for _, (counts, _) in kept]) / options.box.side**model.dim
+        dataset["trajectories"] = ("replicate", "t", "species"), densities
+        patterns = [points for _, (_, places) in kept for points in places]
+        dataset["survivors"] = (
+            ("replicate", "species"),
+            np.reshape([len(points) for points in patterns], (len(kept), -1)),
+        )
+        dataset["positions"] = ("individual", "axis"), np.concatenate(patterns)
+    return dataset
+
+
+def abundance_name(data: Variables) -> str:
+    """The variable with one number a species: the total where a geometry has one, and otherwise the density."""
+    return "population" if "population" in data else "density"
+
+
+def contact(data: Variables, prefix: str = "", suffix: str = "") -> Floats:
+    """g at no distance by pair of species; where that depends on position, its mean over the pairs."""
+    return np.asarray(data[f"{prefix}g0{suffix}"] if "g0" in data else data[f"{prefix}g{suffix}"][..., 0])
+
+
+def headline(data: Variables, prefix: str = "", suffix: str = "") -> Floats:
+    """Along the last axis, each species' abundance and then its clustering."""
+    clustering = np.diagonal(contact(data, prefix, suffix), 0, -2, -1)
+    return np.concatenate((np.asarray(data[prefix + abundance_name(data) + suffix]), clustering), -1)
+
+
+def headline_titles(names: Sequence[str], data: Variables) -> list[str]:
+    labels = ("population", "mean g(0)") if "population" in data else ("density", "g(0)")
+    return [f"{label} {name}" if len(names) > 1 else label for label in labels for name in names]

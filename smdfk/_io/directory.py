@@ -1,0 +1,154 @@
+"""The run directory: `run.toml`, `moments.nc` and `snapshots/*.nc`."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import tomli_w
+
+from smdfk import _checks, _signals
+from smdfk._equations.layout import Layout
+from smdfk._errors import ModelError, warn
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.steppers import StepperState
+from smdfk._integrate.time_loop import Run
+from smdfk._io import files, snapshots
+from smdfk._model import document
+from smdfk._model.model import Model
+
+
+class RunDirectory:
+    def __init__(self, path: object, field: str = "out") -> None:
+        if not isinstance(path, str | os.PathLike) or "\0" in str(path) or not str(path):
+            raise _checks.refuse(field, path, "give the path of a folder")
+        self.path = Path(path).expanduser()
+        self.settings_file = self.path / "run.toml"
+        self.moments_file = self.path / "moments.nc"
+        self.snapshot_folder = self.path / "snapshots"
+        self.sweep_file = self.path / "sweep.nc"
+        self.point_folder = self.path / "points"
+
+    def snapshots(self) -> list[Path]:
+        """Oldest first. A snapshot is named by its count of steps."""
+        found = [path for path in self.snapshot_folder.glob("*.nc") if path.stem.isdecimal()]
+        return sorted(found, key=lambda path: int(path.stem))
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Be the only writer, and turn SIGTERM into an exception so that the run can be saved."""
+        from filelock import FileLock, Timeout
+
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise ModelError(
+                f"another run is writing to {self.path}: wait for it, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise ModelError(
+                f"cannot write in {self.path}: {error.strerror}. Choose another folder"
+            ) from None
+        try:
+            for folder in (self.path, self.snapshot_folder, self.point_folder):
+                for leftover in folder.glob(f".*{files.PARTIAL}"):
+                    leftover.unlink()
+            with _signals.terminable():
+                yield
+        finally:
+            with suppress(OSError):
+                os.unlink(lock.lock_file)
+            lock.release()
+
+    @contextmanager
+    def creating(self, overwrite: bool) -> Iterator[None]:
+        """As `writing`, for a new run."""
+        with self.writing():
+            self.clear(overwrite)
+            yield
+
+    @contextmanager
+    def resumable(self) -> Iterator[None]:
+        """For work that leaves the directory fit to go on from, whatever an interrupt breaks into."""
+        try:
+            yield
+        except KeyboardInterrupt as error:
+            saved = getattr(error, "__notes__", [])
+            error.__notes__ = [" ".join([*saved, f"Continue with: smdfk resume {self.path}"])]
+            raise
+
+    def _results(self) -> list[Path]:
+        """Snapshots come before the history that they need, so that removing can stop at any point."""
+        points = self.point_folder.glob("?" * 20 + ".nc")
+        return [
+            path for path in (*self.snapshots(), *points, self.sweep_file, self.moments_file) if path.exists()
+        ]
+
+    def clear_results(self) -> None:
+        for path in self._results():
+            path.unlink()
+
+    def clear(self, overwrite: bool) -> None:
+        """Remove an earlier run's files and no others, if that was asked for."""
+        if (self._results() or self.settings_file.exists()) and not overwrite:
+            raise ModelError(
+                f"{self.path} already holds a run: resume it, choose another folder, "
+                "or replace it with overwrite=True (--overwrite)"
+            )
+        self.clear_results()
+        self.settings_file.unlink(missing_ok=True)
+
+    def write_settings(self, model: Model, **tables: document.Table) -> None:
+        opening = (
+            f"# Written by smdfk, and usable as a model file.\nformat_version = {document.FORMAT_VERSION}\n"
+        )
+        files.write_text(self.settings_file, f"{opening}{model.to_toml()}\n{tomli_w.dumps(tables)}")
+
+    def holds(self, model: Model, tables: dict[str, document.Table]) -> bool:
+        """Whether `run.toml` has just this model and these tables."""
+        if not self.settings_file.exists():
+            return False
+        stored, content = self.read_settings()
+        expected = document.parse_document(tomli_w.dumps(tables))
+        return stored == model and all(content.get(name) == table for name, table in expected.items())
+
+    def read_settings(self) -> tuple[Model, document.Table]:
+        if not self.settings_file.is_file():
+            raise ModelError(
+                f"{self.path} holds no run, as it has no run.toml: give a folder that was a run's `out`"
+            )
+        content = document.read_document(self.settings_file)
+        return Model._from_document(content, self.settings_file), content
+
+    def write_snapshot(self, run: Run, keep: int | None) -> None:
+        """Older snapshots go only after the new one is safe."""
+        path = self.snapshot_folder / f"{run.current.steps:09d}.nc"
+        snapshots.write_snapshot(path, run.layout, run.scheme, run.current)
+        for old in self.snapshots()[: -keep if keep else 0]:
+            old.unlink()
+
+    def last_good_snapshot(self, layout: Layout, scheme: Scheme) -> tuple[StepperState | None, list[Path]]:
+        """The newest sound snapshot, and the later files that had to be passed over."""
+        current, passed_over = None, {}
+        for path in reversed(self.snapshots()):
+            try:
+                current = snapshots.read_snapshot(path, layout, scheme)
+                break
+            except files.SoundFileError:
+                raise
+            except ModelError as error:
+                passed_over[path] = str(error)
+        for reason in passed_over.values():
+            start = f"the snapshot at t = {current.time:g}" if current else "t = 0, as no snapshot is usable"
+            warn(f"{reason}. Falling back to {start}", UserWarning)
+        return current, list(passed_over)
+
+    def set_aside(self, paths: list[Path]) -> None:
+        """Rename files that a run is about to write anew, so that nothing is lost."""
+        for path in paths:
+            target = path.with_name(f"{path.name}.unused")
+            while target.exists():
+                target = target.with_name(f"{target.name}~")
+            path.rename(target)

@@ -1,0 +1,54 @@
+"""Labelled arrays as CSV, one value a row."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from smdfk._io import files
+from smdfk._io.files import PathLike
+
+
+def write_csv(dataset: xr.Dataset, folder: PathLike) -> list[Path]:
+    """A file for each variable, with its standard error beside it."""
+    paths = []
+    for name in map(str, dataset.data_vars):
+        if not name.endswith("_error"):
+            paths.append(Path(folder, f"{name}.csv"))
+            write_table(
+                dataset[[column for column in (name, f"{name}_error") if column in dataset]], paths[-1]
+            )
+    return paths
+
+
+def write_table(dataset: xr.Dataset, path: Path) -> None:
+    """A row for each point of the dataset, and a column for each of its axes and variables."""
+    columns = xr.broadcast(*dataset.data_vars.values())
+    axes = columns[0].dims
+    labels = itertools.product(*(columns[0][axis].values.tolist() for axis in axes))
+    values = zip(*(column.transpose(*axes).values.ravel().tolist() for column in columns), strict=True)
+    rows = ([*label, *cells] for label, cells in zip(labels, values, strict=True))
+    write_rows(path, itertools.chain([[*axes, *dataset.data_vars]], rows))
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    """Text is quoted and numbers are not, so that a name like 007 stays text."""
+    waiting = iter(rows)
+    with files.replacing(path) as file:
+        while block := list(itertools.islice(waiting, 10_000)):
+            text = io.StringIO()
+            writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+            writer.writerows([_cell(value) for value in row] for row in block)
+            file.write(text.getvalue().encode())
+
+
+def _cell(value: Any) -> Any:
+    """Spreadsheets run text that opens like a formula, even in quotes, unless an apostrophe leads."""
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+    return None if isinstance(value, float) and math.isnan(value) else value

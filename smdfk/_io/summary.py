@@ -1,0 +1,114 @@
+"""Results as short plain text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smdfk._equations.closures import checked_closure
+from smdfk._geometry import geometry_of
+from smdfk._io.datasets import headline, headline_titles
+from smdfk._model.model import Model
+
+MAX_ROWS = 12
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(len(row[column]) for row in (header, *rows)) for column in range(len(header))]
+    return "\n".join("   ".join(map(str.rjust, row, widths)).rstrip() for row in (header, *rows))
+
+
+def number(value: float, digits: int = 7) -> str:
+    return "-" if np.isnan(value) else f"{value:.{digits}g}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def scheme_text(model: Model, settings: Mapping[str, Any], *, stepped: bool = True) -> str:
+    parts = [f"closure {settings['closure']}"]
+    if geometry_of(model).needs_grid(checked_closure(settings["closure"])):
+        h = settings["L"] / settings["N"]
+        parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} (h = {h:.3g}, {settings['quadrature']})")
+    if stepped:
+        adaptive = settings["method"] == "adaptive"
+        parts.append("adaptive steps" if adaptive else f"{settings['method']} with dt = {settings['dt']:g}")
+    return ", ".join(parts)
+
+
+def shown_rows(times: Sequence[float]) -> list[int]:
+    """All of a few times, or else a round selection with the first and the last."""
+    if len(times) <= MAX_ROWS:
+        return list(range(len(times)))
+    targets = np.linspace(times[0], times[-1], MAX_ROWS - 1)
+    return sorted({int(np.argmin(np.abs(np.subtract(times, target)))) for target in targets})
+
+
+def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
+    """One line on how a result was computed."""
+    if attributes["kind"] == "simulation":
+        return (
+            "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}".format_map(
+                attributes
+            )
+        )
+    text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
+    return text if attributes["finished"] else f"{text} (unfinished)"
+
+
+def describe(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str:
+    lines = [heading(model, dataset.attrs), "", _moments_table(model, dataset), ""]
+    work = [
+        f"{stats[key]:,} {label}"
+        for key, label in (("steps", "steps"), ("rhs_evaluations", "right-hand sides"), ("events", "events"))
+        if key in stats
+    ]
+    work.append(duration(stats["seconds"]))
+    if "error_estimate" in stats:
+        work.append(f"estimated error {stats['error_estimate']:.1e}")
+    lines.append(", ".join(work))
+    if "extinction" in stats.get("outcome", ""):
+        gone = [
+            name
+            for name, density in zip(model.names, dataset["density"].values[0], strict=True)
+            if not density.any()
+        ]
+        lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
+    return "\n".join(lines)
+
+
+def measured(value: float, error: float) -> str:
+    """A value and its standard error, to the digits that the error allows."""
+    if not error > 0:
+        return number(value)
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _moments_table(model: Model, dataset: xr.Dataset) -> str:
+    times, header = dataset["t"].values.tolist(), ["t", *headline_titles(model.names, dataset)]
+    values = headline(dataset)
+    if "extinct" not in dataset:
+        return table(header, [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)])
+    errors = headline(dataset, suffix="_error")
+    extinct = ["/".join(f"{share:.1%}" for share in shares) for shares in dataset["extinct"].values]
+    rows = [
+        [f"{times[row]:.10g}", *map(measured, values[row], errors[row]), extinct[row]]
+        for row in shown_rows(times)
+    ]
+    if "average_g" in dataset:
+        means = (headline(dataset, "average_", suffix) for suffix in ("", "_error"))
+        rows.append(
+            ["{average_from:g} to {average_to:g}".format_map(dataset.attrs), *map(measured, *means), ""]
+        )
+    return table([*(title.replace("g(0)", "g(first bin)") for title in header), "extinct"], rows)

@@ -1,0 +1,92 @@
+"""The points of a sweep as one dataset, and its table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from smdfk._arrays import Floats
+from smdfk._geometry import geometry_of
+from smdfk._geometry.interpolation import resampled
+from smdfk._io import datasets, summary
+from smdfk._model.model import Model
+from smdfk._model.reactions import is_smooth
+
+COMMON_NODES = 256
+
+
+def combine(
+    model: Model,
+    axes: dict[str, list[float]],
+    points: Sequence[xr.Dataset | str],
+    times: Sequence[float],
+    attributes: dict[str, Any],
+) -> xr.Dataset:
+    """`points` run through the axes with the last fastest. Text stands for a failure."""
+    # NetCDF allows no slash in a name, and `density` is taken by the result.
+    coords: dict[str, Any] = {
+        "initial_density" if name == "density" else name.replace("/", "_"): values
+        for name, values in axes.items()
+    }
+    shape, names = tuple(map(len, axes.values())), np.array(model.names)
+    solved = {index: point for index, point in enumerate(points) if not isinstance(point, str)}
+    geometry = geometry_of(model)
+    profile, total = geometry.swept, datasets.abundance_name(geometry.axes)
+    axis = geometry.axes[profile][-1]
+    nodes = _common_nodes([point[axis].values for point in solved.values()])
+    dims = {
+        total: ("t", "species"),
+        "g0": ("t", "species", "neighbour"),
+        profile: ("t", *geometry.axes[profile]),
+    }
+    dims["error_estimate"] = ()
+    lengths = {"t": len(times), "species": len(names), "neighbour": len(names), axis: len(nodes)}
+    arrays = {
+        name: np.full((len(points), *map(lengths.__getitem__, own)), np.nan) for name, own in dims.items()
+    }
+    smooth = is_smooth(model)
+    for index, point in solved.items():
+        arrays[total][index], arrays["g0"][index] = point[total].values, datasets.contact(point)
+        arrays[profile][index] = resampled(
+            point[axis].values, point[profile].values, nodes, smooth, even=axis == "r"
+        )
+        arrays["error_estimate"][index] = point.attrs.get("stats_error_estimate", np.nan)
+    messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
+    status = [
+        "failed" if index not in solved else "warned" if text else "ok" for index, text in enumerate(messages)
+    ]
+    variables = {name: (dims[name], data) for name, data in arrays.items()}
+    variables |= {"status": ((), np.array(status)), "message": ((), np.array(messages))}
+    return xr.Dataset(
+        {
+            name: ((*coords, *dims), data.reshape(shape + data.shape[1:]))
+            for name, (dims, data) in variables.items()
+        },
+        coords | {"t": list(times), "species": names, "neighbour": names, axis: nodes},
+        attributes,
+    )
+
+
+def _common_nodes(grids: list[Floats]) -> Floats:
+    if not grids:
+        return np.zeros(1)
+    if all(np.array_equal(grid, grids[0]) for grid in grids):
+        return grids[0]
+    return np.linspace(grids[0][0], max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
+
+
+def sweep_table(dataset: xr.Dataset) -> str:
+    """A row for each point, at the last time."""
+    axes, names = dataset["status"].dims, dataset["species"].values.tolist()
+    header = [*map(str, axes), *datasets.headline_titles(names, dataset), "status"]
+    values = datasets.headline(dataset)[..., -1, :]
+    rows = [
+        [
+            *(f"{dataset[axis].values[i]:g}" for axis, i in zip(axes, index, strict=True)),
+            *map(summary.number, values[index]),
+            str(dataset["status"].values[index]),
+        ]
+        for index in np.ndindex(dataset["status"].shape)
+    ]
+    return summary.table(header, rows)

@@ -1,0 +1,62 @@
+"""What kernels and profiles that are given as a table have in common."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from smdfk import _checks
+from smdfk._errors import ModelError
+from smdfk._model import document
+from smdfk._model.columns import read_columns
+
+MAX_TABLE_ROWS = 100_000
+
+
+class TwoColumns:
+    """For a dataclass whose first two fields are points and values."""
+
+    @classmethod
+    def from_csv(cls, path: str | os.PathLike[str]) -> Self:
+        """Read the points and the values from the two columns of a text file."""
+        columns = read_columns(Path(path), document.field_names(cls)[0])
+        with document.located(path):
+            return document.build(cls, dict(zip(document.field_names(cls), columns, strict=False)))
+
+    def __repr__(self) -> str:
+        axis = document.field_names(self)[0]
+        if len(points := getattr(self, axis)) <= 8:
+            return document.short_repr(self)
+        return f"{type(self).__name__}(<{len(points)} rows, {axis} from {points[0]:g} to {points[-1]:g}>)"
+
+
+def checked_columns(name: str, points: object, values: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The two columns of a table: rising points, and values that are not negative."""
+    xs = [
+        _checks.real(f"{name}[{i}]", x) for i, x in enumerate(_checks.sequence(name, points, MAX_TABLE_ROWS))
+    ]
+    ys = [
+        _checks.non_negative(f"values[{i}]", y)
+        for i, y in enumerate(_checks.sequence("values", values, MAX_TABLE_ROWS))
+    ]
+    if len(xs) != len(ys) or len(xs) < 2:
+        raise ModelError(
+            f"{name} has {len(xs)} entries and values has {len(ys)}: give two or more of each, paired"
+        )
+    for i in range(1, len(xs)):
+        if not xs[i] > xs[i - 1]:
+            raise _checks.refuse(
+                f"{name}[{i}]", xs[i], f"it follows {xs[i - 1]:g}; sort the rows and drop repeats"
+            )
+    return tuple(xs), tuple(ys)
+
+
+def feature_width(points: Sequence[float], values: Sequence[float]) -> float:
+    """The width over which a table varies: √(∫f² / ∫f′²), or infinity if it is flat."""
+    steps, shape = np.diff(points), np.asarray(values) / (max(values) or 1.0)
+    roughness = np.sum(np.diff(shape) ** 2 / np.maximum(steps, 1 / _checks.LARGEST))
+    size = np.sum(steps * (shape[1:] ** 2 + shape[:-1] ** 2) / 2)
+    return math.sqrt(size / roughness) if roughness else math.inf

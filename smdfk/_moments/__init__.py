@@ -1,1 +1,0 @@
-"""The moment equations on a grid: state layout, closures and right-hand sides."""

@@ -1,0 +1,1 @@
+"""Exact simulation of the individuals, and the moments estimated from it."""

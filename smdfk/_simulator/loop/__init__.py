@@ -1,0 +1,1 @@
+"""The compiled event loop, and the counting of its individuals."""
