@@ -47,11 +47,8 @@ def resume(
                     "only a run of `solve` (smdfk run) can be resumed. To continue a sweep, repeat its command"
                 )
             stored = stored_options(model, content)
-            scheme = (
-                Scheme.from_table(document.entries(content["plan"], SCHEME_KEYS))
-                if "plan" in content
-                else None
-            )
+            plan = content.get("plan")
+            scheme = None if plan is None else Scheme.from_table(document.entries(plan, SCHEME_KEYS))
             trials = _stored_trials(content["refining"]) if "refining" in content else None
         if scheme is None:  # it was stopped before it had a first grid
             options = _extended(stored, t_end, times, 0.0)

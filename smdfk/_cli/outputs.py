@@ -29,10 +29,8 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 
 def json_content(result: Result) -> dict[str, Any]:
-    dataset, shown = (
-        result.to_xarray(),
-        ("t", "density", "density_error", "x", "population", "population_error"),
-    )
+    dataset = result.to_xarray()
+    shown = ("t", "density", "density_error", "x", "population", "population_error")
     return (
         {name: dataset[name].values for name in shown if name in dataset}
         | {"species": result.model.names, "g0": datasets.contact(dataset)}

@@ -51,11 +51,8 @@ def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
             f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
         )
     widest = max(found, key=lambda kernel: kernel._extent(_heuristics.CUT_LEVEL))
-    if (
-        options.grid.L
-        and options.geometry.truncates
-        and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL)
-    ):
+    cut = options.grid.L and options.geometry.truncates
+    if cut and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL):
         messages.append(f"L = {length:g} cuts off {widest}: raise L to {widest.reach:.3g} or more")
     return messages
 

@@ -29,9 +29,8 @@ def after_pilot_run(options: SolveOptions, scheme: Scheme, threads: int) -> Sche
     least = _heuristics.PILOT_FINEST if is_smooth(options.model) else _heuristics.PILOT_ROUGH
     for aim, first in planning.first_schemes(options, threads):
         reach = _heuristics.PILOT_MARGIN * options.geometry.extent(history, max(aim, least) / 4)
-        ample, enough = (
-            _reaching(options, first, wanted) for wanted in (_heuristics.PILOT_AMPLE * reach, reach)
-        )
+        ample = _reaching(options, first, _heuristics.PILOT_AMPLE * reach)
+        enough = _reaching(options, first, reach)
         cheap = cost.seconds(options, ample) < _heuristics.PILOT_AMPLE_COST * cost.seconds(options, enough)
         for candidate in (ample, enough) if cheap else (enough,):
             if cost.affordable(options, candidate, threads):

@@ -111,11 +111,9 @@ def _domain_growth(error: float, aim: float) -> float:
 
 def _spacing_gain(error: float, aim: float, smooth: bool) -> float:
     least, most = _heuristics.SMOOTH_REFINING if smooth else _heuristics.ROUGH_REFINING
-    return (
-        1.0
-        if error <= aim
-        else min(max(_more_efolds(error, aim) ** 0.8 if smooth else error / aim, least), most)
-    )
+    if error <= aim:
+        return 1.0
+    return min(max(_more_efolds(error, aim) ** 0.8 if smooth else error / aim, least), most)
 
 
 def _with_finer_steps(options: SolveOptions, scheme: Scheme, error: float, aim: float) -> Scheme:

@@ -28,9 +28,8 @@ class Report:
 
     def dataset(self, run: Run, finished: bool) -> xr.Dataset:
         options, steady = self.options, self.options.t_end is None
-        stats: dict[str, Any] = ({} if steady else {"steps": run.current.steps}) | {
-            "rhs_evaluations": run.current.evaluations
-        }
+        stats: dict[str, Any] = {} if steady else {"steps": run.current.steps}
+        stats["rhs_evaluations"] = run.current.evaluations
         stats |= self.stats | ({"outcome": _outcome(run)} if steady else {})
         stats |= {"seconds": time.perf_counter() - self._began}
         settings = run.scheme.to_table() | {"tol": options.target, "t_end": options.t_end}
@@ -40,7 +39,6 @@ class Report:
 
 
 def _outcome(run: Run) -> str:
-    alive, began = (
-        run.layout.totals(state) != 0 for state in (run.current.state, run.layout.first_density())
-    )
+    alive = run.layout.totals(run.current.state) != 0
+    began = run.layout.totals(run.layout.first_density()) != 0
     return "extinction" if not alive.any() else "partial extinction" if (alive != began).any() else "steady"

@@ -36,10 +36,8 @@ def near_rest(equations: Equations, state: Floats, progress: Progress) -> Iterat
     """Each state on the way that is nearly steady, and whether it has stopped moving. It ends in an error."""
     layout, model = equations.layout, equations.layout.model
     current, dt = StepperState(state), schedule.safe_step(model, layout.closure)
-    peak, ceiling = (
-        layout.totals(state),
-        _heuristics.UNBOUNDED * _largest_natural_density(model, layout.totals(state)),
-    )
+    peak = layout.totals(state)
+    ceiling = _heuristics.UNBOUNDED * _largest_natural_density(model, peak)
     earlier_growth, earlier_swing, steady_swings = np.zeros(layout.species), math.inf, 0
     for stretch in range(_heuristics.STRETCHES):
         stepper = make_stepper(equations, current, METHODS["adaptive"], dt, _heuristics.SETTLING_TOL)

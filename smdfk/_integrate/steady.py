@@ -41,10 +41,8 @@ class SteadySearch:
             species=[dataclasses.replace(species, birth=0.0) for species in model.species],
             interactions=[item for item in model.interactions if item.event == "death"],
         )
-        layout, uncorrelated = (
-            type(self.layout)(mortal, self.layout.closure, self.layout.grid),
-            np.empty_like(state),
-        )
+        layout = type(self.layout)(mortal, self.layout.closure, self.layout.grid)
+        uncorrelated = np.empty_like(state)
         layout.fill_uncorrelated(uncorrelated, np.abs(layout.split(state)[0]))
         self.equations.evaluations += 1
         rates = newton.RelativeRates(layout.equations(self._threads), Progress(False))(uncorrelated)

@@ -90,10 +90,8 @@ def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict
         densities = np.array([counts[:count] for _, (counts, _) in kept]) / options.box.side**model.dim
         dataset["trajectories"] = ("replicate", "t", "species"), densities
         patterns = [points for _, (_, places) in kept for points in places]
-        dataset["survivors"] = (
-            ("replicate", "species"),
-            np.reshape([len(points) for points in patterns], (len(kept), -1)),
-        )
+        survivors = np.reshape([len(points) for points in patterns], (len(kept), -1))
+        dataset["survivors"] = ("replicate", "species"), survivors
         dataset["positions"] = ("individual", "axis"), np.concatenate(patterns)
     return dataset
 

@@ -57,11 +57,8 @@ def shown_rows(times: Sequence[float]) -> list[int]:
 def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
     """One line on how a result was computed."""
     if attributes["kind"] == "simulation":
-        return (
-            "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}".format_map(
-                attributes
-            )
-        )
+        form = "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}"
+        return form.format_map(attributes)
     text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
     return text if attributes["finished"] else f"{text} (unfinished)"
 
@@ -78,11 +75,7 @@ def describe(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str
         work.append(f"estimated error {stats['error_estimate']:.1e}")
     lines.append(", ".join(work))
     if "extinction" in stats.get("outcome", ""):
-        gone = [
-            name
-            for name, density in zip(model.names, dataset["density"].values[0], strict=True)
-            if not density.any()
-        ]
+        gone = [name for name in model.names if not dataset["density"].sel(species=name).any()]
         lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
     return "\n".join(lines)
 

@@ -101,10 +101,8 @@ class States(TripletSource):
         for side in sides:
             corner = side * np.array([0.5, math.sqrt(3) / 2])
             other, third = np.zeros((2, dim, len(nodes), len(nodes)), dtype=np.int64)
-            other[0], third[:2] = (
-                side,
-                np.floor(corner)[:, None, None] + np.meshgrid(nodes, nodes, indexing="ij"),
-            )
+            other[0] = side
+            third[:2] = np.floor(corner)[:, None, None] + np.meshgrid(nodes, nodes, indexing="ij")
             patch = layout.triplet_correlation(current.state, 0 * other, other, third)
             for fraction in corner[::-1] % 1:
                 patch = resampled(nodes, patch, np.array([fraction]), is_smooth(layout.model))[..., 0]
@@ -120,10 +118,8 @@ class States(TripletSource):
         shape = (*(layout.species,) * 3, len(offsets), len(offsets))
         _machine.require_memory(8 * math.prod(shape), "that window of G", "give a smaller `window`")
         current, values = self._state_at(t), np.empty(shape)
-        first, line = (
-            np.zeros((layout.model.dim, 1, 1), dtype=np.int64),
-            np.zeros((layout.model.dim, len(offsets)), int),
-        )
+        first = np.zeros((layout.model.dim, 1, 1), dtype=np.int64)
+        line = np.zeros((layout.model.dim, len(offsets)), dtype=np.int64)
         first[0], line[0] = layout.anchor(x), layout.anchor(x) + offsets
         for start in range(0, len(offsets), 64):
             rows = slice(start, start + 64)

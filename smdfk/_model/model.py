@@ -41,11 +41,8 @@ class Model:
         if self.habitat is not None:
             _checks.instance("habitat", self.habitat, Habitat, "a Habitat, such as Habitat(length=4)")
             if self.dim > 1:
-                raise _checks.refuse(
-                    "dim",
-                    self.dim,
-                    "habitats are supported in one dimension only; set dim = 1, or drop the habitat",
-                )
+                remedy = "habitats are supported in one dimension only; set dim = 1, or drop the habitat"
+                raise _checks.refuse("dim", self.dim, remedy)
         _checks.set_frozen(self, species=tuple(map(self._with_profiles, species)))
         for index, name in enumerate(self.names):
             if name in self.names[:index]:
@@ -110,12 +107,8 @@ class Model:
             strength=_checks.non_negative("competition", competition),
             kernel=checked_kernel("competition_kernel", competition_kernel),
         )
-        return cls(
-            [Species(name, density, birth=birth, death=death, dispersal=dispersal)],
-            [crowding],
-            dim=dim,
-            habitat=habitat,
-        )
+        species = Species(name, density, birth=birth, death=death, dispersal=dispersal)
+        return cls([species], [crowding], dim=dim, habitat=habitat)
 
     @classmethod
     def preset(cls, name: str) -> Self:
@@ -138,11 +131,8 @@ class Model:
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The text of a model file that holds this model. It is also written to `path`, if given."""
-        sections = [
-            _lines(
-                {"dim": self.dim} | ({"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {})
-            )
-        ]
+        habitat = {"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {}
+        sections = [_lines({"dim": self.dim} | habitat)]
         for key, items in (("species", self.species), ("interactions", self.interactions)):
             sections += [f"[[{key}]]\n{_lines(tables.to_table(item))}" for item in items]
         text = "\n".join(sections)

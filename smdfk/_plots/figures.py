@@ -65,12 +65,8 @@ def sweep_figure(dataset: xr.Dataset) -> Figure:
             for rank, index in enumerate(lines):
                 values = (f"{axis} = {last[axis].values[i]:g}" for axis, i in zip(others, index, strict=True))
                 colour = colormaps["viridis"](0.85 * rank / max(len(lines) - 1, 1))
-                style: dict[str, Any] = {
-                    "markersize": 4,
-                    "color": colour,
-                    "label": parts.literal(", ".join(values)),
-                }
-                axes.plot(x, data.values[(slice(None), *index)], "o-", **style)
+                legend = parts.literal(", ".join(values))
+                axes.plot(x, data.values[(slice(None), *index)], "o-", ms=4, color=colour, label=legend)
             axes.set(xlabel=parts.literal(first), ylabel=label, title=parts.literal(name) * (len(names) > 1))
             if x[0] > 0 and x[-1] >= 30 * x[0]:
                 axes.set_xscale("log")

@@ -103,12 +103,9 @@ def time_text(time: float) -> str:
 
 def some_times(times: Floats, shares: tuple[float, ...]) -> list[tuple[int, Any]]:
     """The places of a few times, near those shares of the last and then the last, each with a colour."""
-    near = (
-        {int(np.argmin(np.abs(times - share * times[-1]))) for share in shares}
-        if len(times) > 5
-        else range(len(times))
-    )
-    shown = sorted({*near, len(times) - 1})
+    shown = list(range(len(times)))
+    if len(times) > 5:
+        shown = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in (*shares, 1)})
     return [
         (index, colormaps["viridis"](0.85 * (1 - rank / len(shown))))
         for rank, index in enumerate(shown, start=1)

@@ -91,15 +91,11 @@ class Convergence:
                 error = np.maximum(levels, ROUNDING)[np.argmin(np.abs(x[:, None] - x[rows]), axis=1)]
                 total += error
                 self._series[source] = rows
-                self._orders[source] = (
-                    float(orders[np.argmax(np.nan_to_num(np.abs(values[rows[-2]] - limits) / scale))])
-                    / length
-                )
+                worst = np.argmax(np.nan_to_num(np.abs(values[rows[-2]] - limits) / scale))
+                self._orders[source] = float(orders[worst]) / length
             self._table[f"{source}_error"] = ("run", error)
-        self._table["error"] = (
-            "run",
-            np.maximum(total, np.nan_to_num(np.abs(values - limit) / scale).max(axis=1)),
-        )
+        seen = np.nan_to_num(np.abs(values - limit) / scale).max(axis=1)
+        self._table["error"] = "run", np.maximum(total, seen)
         self._table = self._table.drop_vars("nominal_L")
         self._extrapolated = runs["value"].isel(run=0, drop=True).copy(data=limit)
 
@@ -135,11 +131,8 @@ class Convergence:
 
     def _flat(self) -> xr.Dataset:
         values = self._table["value"].to_dataset("quantity")
-        return (
-            self._table[["L", "N", "h", "dt"]]
-            .merge(values)
-            .merge(self._table.drop_dims("quantity"), compat="override")
-        )
+        first = self._table[["L", "N", "h", "dt"]].merge(values)
+        return first.merge(self._table.drop_dims("quantity"), compat="override")
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table, a run to a row."""

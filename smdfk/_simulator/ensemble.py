@@ -88,11 +88,8 @@ class Experiment:
     def run(self, batch: Batch, on_pause: Callable[[float], None] = lambda share: None) -> Sums:
         options, box, loop = self.options, self.options.box, EventLoop(self.tables)
         sums = Sums(*(np.zeros(shape) for shape in self._shapes()))  # type: ignore[arg-type]
-        flat = (
-            sums.singles.reshape(len(Tally), len(self.samples), -1),
-            sums.pairs.ravel(),
-            sums.triplets.ravel(),
-        )
+        singles = sums.singles.reshape(len(Tally), len(self.samples), -1)
+        flat = singles, sums.pairs.ravel(), sums.triplets.ravel()
         edges = sorted({batch.first, batch.last, *range(batch.first, min(options.keep + 1, batch.last))})
         for first, last in itertools.pairwise(edges):
             size = batch.last - batch.first

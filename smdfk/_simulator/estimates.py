@@ -19,10 +19,8 @@ class Estimates:
     def moments(self) -> dict[str, Floats]:
         """What a result has of each time, with the errors."""
         means, errors = map(self._box.densities, self._counts())
-        found, pairs = (
-            {name: (means[name], errors[name]) for name in means},
-            [group.pairs for group in self.groups],
-        )
+        found = {name: (means[name], errors[name]) for name in means}
+        pairs = [group.pairs for group in self.groups]
         found |= {name: self._jackknife(ratio, pairs) for name, ratio in self._box.correlations().items()}
         return {name + suffix: found[name][i] for name in found for i, suffix in enumerate(("", "_error"))}
 
@@ -30,9 +28,8 @@ class Estimates:
         """The mean count and its error, over [slot, species, total and then sites]."""
         replicates, samples = self._sizes.sum(), self._samples[:, None, None]
         mean = self._singles[Tally.SUM] / replicates
-        variance = np.maximum(self._singles[Tally.SQUARES] / replicates - mean**2, 0) / (
-            replicates - 1 or np.nan
-        )
+        squares = self._singles[Tally.SQUARES] / replicates
+        variance = np.maximum(squares - mean**2, 0) / (replicates - 1 or np.nan)
         return mean / samples, np.sqrt(variance) / samples
 
     def extinct(self) -> Floats:

@@ -77,10 +77,8 @@ class LatticeLayout(HomogeneousLayout):
 
     def _symmetric_triplets(self) -> Symmetries:
         masks = self.orbits.symmetries
-        return [
-            (
-                [labels for bit, labels in enumerate(RELABELLINGS) if mask >> bit & 1],
-                np.flatnonzero(masks == mask),
-            )
-            for mask in np.unique(masks[masks > 1])
-        ]
+        found: Symmetries = []
+        for mask in np.unique(masks[masks > 1]):
+            kept = [labels for bit, labels in enumerate(RELABELLINGS) if mask >> bit & 1]
+            found.append((kept, np.flatnonzero(masks == mask)))
+        return found
