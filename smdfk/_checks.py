@@ -3,8 +3,10 @@
 import difflib
 import math
 import numbers
+import os
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 from smdfk._errors import ModelError
@@ -111,6 +113,12 @@ def choice(field: str, value: object, valid: Collection[str]) -> str:
     if found is None:
         raise refuse(field, value, suggestion(value, valid))
     return found
+
+
+def looks_like_file(folder: Path) -> bool:
+    """Whether the name of a new folder was plainly meant for a file."""
+    endings = (".csv", ".tsv", ".txt", ".nc", ".json", ".toml", ".xlsx", ".png", ".pdf", ".svg")
+    return folder.suffix.lower() in endings and not os.path.isdir(folder)
 
 
 def set_frozen(frozen: object, **values: object) -> None:

@@ -19,6 +19,9 @@ HABITAT_MULTIPLE = 8  # round positions are then nodes, on the checks' grids too
 DOMAIN_MARGIN = 1.5  # correlations reach beyond the kernels that cause them
 LOOSER_AIM, LOOSEST_AIM = 3, 3e-3  # a grid that costs too much gives way to cruder ones, while they converge
 STEP_LEAD = 30  # steps may aim this much closer than such a grid: they are cheap, but not without limit
+FEATURE = (
+    1e-3  # the first grid must meet any feature of a profile that is worth this much; trials do the rest
+)
 CHECKED_COST = 2  # a run and its checks typically cost this many times the run alone
 STEADY_EVALUATIONS = 100  # what Newton's method typically takes
 
@@ -45,6 +48,8 @@ DOMAIN_GAIN, LEAST_TAIL_RATIO = 2, 0.02  # the domain's error falls with what is
 STEP_IN_TAIL = 3  # the step's error lifts g off 1 far out, where it would pass for an error of the domain
 STEADY_MARGIN = 1e-3  # a steady state's residual, as a share of tol: Newton's last digits are cheap
 STEADY_GAIN = 30  # its error over that residual, for modes that relax slowly
+CUT_GAIN = 0.1  # of the jump where a Gaussian is cut, times h over its range: what that leaves in the moments
+MEMORY = 10  # time scales over which an error in a rate adds up, before the population's response undoes it
 ROUNDING = 1e-13  # what rounding leaves of any run
 
 # Refinement.
@@ -61,6 +66,10 @@ TAIL_LIMIT = 1e-2  # of |g(L) − 1|, likewise
 
 # Sparse populations. See docs/model.md.
 EXTINCT = 1e-80  # a density below this is zero; its cube is still far from underflow
+RARE, CRAWL = (
+    1e-8,
+    0.2,
+)  # of the commonest species, and of the safe step: two so rare then explain so short a step
 VANISHING = 1e-180  # a moment below this is not divided by, so a ratio of underflowing ones stays small
 NEGLIGIBLE = 1e-50  # the same as a share of its peak in a habitat: five such quotients still fit a double
 CROWDING_LIMIT = 6.0  # times the natural rates, which no ordinary population's neighbours reach
@@ -71,9 +80,14 @@ GONE, SPARSE = 1e-6, 1e-3  # of a density's peak, without and with a habitat: sm
 # The long-time limit.
 STRETCHES = 12  # they double in length, so the last ends at about 16,000 of the model's time scales
 SETTLING_TOL = 1e-4  # of the steps, which need only find the right basin
-CALM, STILL = 0.2, 1e-6  # swings of log n in a stretch: near enough for Newton's method, and at rest
+CALM = 0.2  # a swing of log n in a stretch that is near enough for Newton's method
+AT_REST = 1e-3  # how near an equilibrium that is not stable the course must be, to count as on it
+ESCAPE = 10  # e-folds of an unstable mode, after which anything above rounding would have shown
+SEED = 1e-6  # an invader's density, over that of the residents: too few to matter to them
+STEADY_GROWTH = 0.25  # an invader's growth rate is known once two stretches agree this well
 DYING, DOOMED = 1e-3, 1e-2  # of its peak, for a species that falls steadily, and one that could never grow
 UNSLACKENING = 0.8  # of the earlier rate of fall; a species that nears a low equilibrium slows down more
+DRIFT = 0.9  # of a species' swing in a stretch: a net change that large is a trend, and no cycle
 UNBOUNDED = 1e6  # times the density at which every interaction outweighs every own rate
 CYCLE_TURNS, CYCLE_DAMPING, CYCLE_SWING = 6, 0.9, 0.01  # three periods, hardly damped, and not mere noise
 NEUTRAL = 1e-6  # per time scale: finite differences cannot tell a smaller growth rate from zero

@@ -66,3 +66,29 @@ def random_model(seed, species, *, reach=1.0, share=1.0, kernel=random_kernel, *
         for source in names
     ]
     return Model(members, interactions, **space)
+
+
+def random_community(seed):
+    """Two or three species that compete, of which the last may hunt the first."""
+    rng = np.random.default_rng(seed)
+    names, hunts = "ABC"[: 2 + seed % 2], rng.random() < 0.5
+
+    def link(event, target, source, strength):
+        kernel = Gaussian(rng.uniform(0.25, 0.35))
+        return Interaction(event=event, target=target, source=source, strength=strength, kernel=kernel)
+
+    births = rng.uniform(0.4, 1, len(names)) * np.r_[[1] * (len(names) - 1), not hunts]
+    species = [
+        Species(
+            name,
+            10 ** rng.uniform(0, 1.7),
+            birth=birth,
+            death=rng.uniform(0.1, 0.3),
+            dispersal=Gaussian(0.35),
+        )
+        for name, birth in zip(names, births, strict=True)
+    ]
+    links = [
+        link("death", a, b, rng.uniform(0.002, 0.012)) for a in names[: len(names) - hunts] for b in names
+    ]
+    return Model(species, links + [link("birth", names[-1], "A", rng.uniform(0.002, 0.02))] * hunts)

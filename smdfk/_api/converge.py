@@ -59,6 +59,8 @@ def converge(
     steps = _levels("dt", dt, _checks.positive)
     if steps and method == "adaptive":
         raise _checks.refuse("method", method, "a study in dt needs fixed steps; choose rk4, rk2 or lsrk4")
+    if t_end is not None and len(steps) > 1 and steps[-2] >= _checks.non_negative("t_end", t_end):
+        raise _checks.refuse("dt", steps, f"steps past t_end = {t_end:g} all give the same run; lower them")
     lengths = _levels("L", L, _checks.positive)
     counts = _levels("N", N, lambda field, value: _checks.integer(field, value, 2, MAX_N))
     grid = Grid(max(lengths, default=None), quadrature=quadrature, boundary=boundary)
@@ -86,12 +88,11 @@ def converge(
     largest = max(cost.memory_needed(options, scheme, 1) for scheme, _ in schemes)
 
     found: dict[int, tuple[Floats, float]] = {}
-    with Progress(progress) as bar:
+    tasks = [(options, schemes[index][0]) for index in order]
+    with Progress(progress) as bar, pool.run(_measure, tasks, sum(costs), largest) as outcomes:
         bar.begin(f"{len(schemes)} runs", slow=sum(costs) > 1)
         done = 0.0
-        for place, outcome in pool.run(
-            _measure, [(options, schemes[index][0]) for index in order], sum(costs), largest
-        ):
+        for place, outcome in outcomes:
             found[order[place]] = value_of(outcome)
             done += costs[place]
             bar.update(done / (sum(costs) or 1))

@@ -17,7 +17,7 @@ from smdfk._results.simulation import Simulation
 def read_moments(directory: RunDirectory, expected: Model | None = None) -> tuple[Model, xr.Dataset]:
     dataset = files.read_dataset(directory.moments_file)
     with document.located(directory.moments_file):
-        if not {"density", "g"} <= set(dataset) or not {"model", "kind", "finished"} <= set(dataset.attrs):
+        if "density" not in dataset or not {"model", "kind", "finished"} <= set(dataset.attrs):
             raise ModelError("it does not hold the results of a run")
         model = Model._from_text(dataset.attrs["model"])
     if expected is not None and model != expected:
@@ -36,27 +36,36 @@ def load(path: PathLike) -> Result:
         raise ModelError(
             f"{directory.path} holds a sweep: open its sweep.nc with xarray, or call `sweep` again"
         )
-    if not directory.moments_file.exists():
+    if not directory.has(directory.moments_file):
         raise ModelError(
             f"{directory.path} has no results yet: wait for the run, or `resume` it if it has stopped"
         )
     model, dataset = read_moments(directory)
+    result: Result
     if dataset.attrs["kind"] == "simulation":
-        return Simulation(model, dataset)
-    with document.located(directory.moments_file):
-        scheme = Scheme.from_table(dataset.attrs)
-    result = Result(model, dataset, States(model, scheme, None, directory))
+        result = Simulation(model, dataset)
+    else:
+        with document.located(directory.moments_file):
+            result = Result(model, dataset, States(model, Scheme.from_table(dataset.attrs), None, directory))
     if not result.finished:
-        reached = f"up to t = {dataset['t'].values[-1]:g}" if dataset.sizes["t"] else "for no time yet"
         warn(
-            f"{directory.path} is unfinished: it has results {reached}, of a run to {dataset.attrs['t_end']:g}. "
-            + "Its accuracy is not yet checked, and a finer grid may replace it. " * ("refining" in settings)
-            + f"If it has stopped, continue with: smdfk resume {directory.path}",
+            f"{directory.path} is unfinished: {_how_far(dataset, settings)} "
+            f"If it has stopped, continue with: smdfk resume {directory.path}",
             UserWarning,
         )
     for message in result.warnings:
         warn(message)
     return result
+
+
+def _how_far(dataset: xr.Dataset, settings: document.Table) -> str:
+    if dataset.attrs["kind"] == "simulation":
+        return f"it has {dataset.attrs['replicates']:,} of {settings['simulate']['replicates']:,} replicates."
+    reached = f"up to t = {dataset['t'].values[-1]:g}" if dataset.sizes["t"] else "for no time yet"
+    unchecked = " Its accuracy is not yet checked, and a finer grid may replace it." * (
+        "refining" in settings
+    )
+    return f"it has results {reached}, of a run to {dataset.attrs['t_end']:g}.{unchecked}"
 
 
 def load_sweep(path: PathLike) -> xr.Dataset | None:

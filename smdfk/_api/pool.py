@@ -1,10 +1,14 @@
 """Running independent tasks on this machine's cores, on any executor, or on a Dask cluster."""
 
 import itertools
+import multiprocessing
+import os
 import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 from smdfk import _checks, _machine
@@ -34,17 +38,24 @@ class Pool:
 
     def run(
         self, function: Callable[..., T], tasks: Sequence[Any], seconds: float, task_bytes: float
-    ) -> Iterator[tuple[int, T | Exception]]:
+    ) -> "closing[Generator[tuple[int, T | Exception], None, None]]":
         """Each task's index with `function(task, threads)` or its exception, in the order that they finish.
 
-        `seconds` is the predicted time of all tasks, and `task_bytes` the memory of the largest.
+        `seconds` is the predicted time of all tasks, and `task_bytes` the memory of the largest. Leaving the
+        context cancels the tasks that have not started.
         """
+        return closing(self._outcomes(function, tasks, seconds, task_bytes))
+
+    def _outcomes(
+        self, function: Callable[..., T], tasks: Sequence[Any], seconds: float, task_bytes: float
+    ) -> Generator[tuple[int, T | Exception], None, None]:
         if self._executor is not None:
             with _opened(self._executor) as executor:
                 yield from _submit(executor, function, tasks, range(len(tasks)), self._threads)
             return
         workers = min(self._threads, len(tasks), int(0.8 * _machine.memory() / (task_bytes + 2e8)))
-        if workers > 1 and seconds > STARTUP_SECONDS:
+        # A worker of `multiprocessing.Pool` may have no children.
+        if workers > 1 and seconds > STARTUP_SECONDS and not multiprocessing.current_process().daemon:
             yield from self._in_processes(function, tasks, workers)
             return
         for index, task in enumerate(tasks):
@@ -124,14 +135,21 @@ def _processes(workers: int, threads: int) -> Iterator[futures.Executor]:
     from loky import ProcessPoolExecutor
 
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
-    pool = ProcessPoolExecutor(workers, initializer=_ignore_interrupts, env=limits)
+    limits["OMP_PROC_BIND"] = "false"  # or each would bind itself to the same first core
+    pool = ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=limits)
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _ignore_interrupts() -> None:
+def _serve(parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent answers it
 
 

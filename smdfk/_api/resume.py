@@ -1,13 +1,15 @@
 """Continuing a stored run."""
 
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from smdfk import _checks, _heuristics, _machine
 from smdfk._api.load import read_moments
-from smdfk._control import cost
+from smdfk._api.replicates import complete
+from smdfk._control import cost, diagnostics
 from smdfk._control.driver import Checkpoint, drive
 from smdfk._control.options import SolveOptions, stored_options
 from smdfk._control.planning import first_scheme
@@ -19,9 +21,14 @@ from smdfk._integrate.time_loop import Run
 from smdfk._io import datasets, files
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
+from smdfk._io.sums import read_sums
 from smdfk._model import document
+from smdfk._model.model import Model
 from smdfk._progress import Progress
 from smdfk._results.result import Result
+from smdfk._results.simulation import Simulation
+from smdfk._simulator.ensemble import Ensemble, Experiment
+from smdfk._simulator.options import SIMULATE_KEYS, simulate_options
 
 
 def resume(
@@ -35,16 +42,21 @@ def resume(
     """Continue a stored run from its last sound snapshot, with the same numbers as an unbroken run.
 
     It goes on to its own end, or to a later `t_end`. `times` adds output times after the snapshot.
+    A simulation runs the replicates that it lacks.
     """
     directory = RunDirectory(path, "path")
     count = _machine.openmp_threads(threads)
     directory.read_settings()  # refuse a folder that is no run before a lock is made in it
     with directory.writing(), directory.resumable(), Progress(progress) as bar:
         model, content = directory.read_settings()
+        if "simulate" in content and "solve" not in content:
+            if t_end is not None or times is not None:
+                raise ModelError("a simulation cannot go on to other times: leave out t_end and times")
+            return _resume_simulation(directory, model, content, _machine.checked_threads(threads), bar)
         with document.located(directory.settings_file):
             if "sweep" in content or "t_end" not in content.get("solve", {}):
                 raise ModelError(
-                    "only a run of `solve` (smdfk run) can be resumed. To continue a sweep, repeat its command"
+                    "only a run of `solve` or `simulate` can be resumed. To continue a sweep, repeat its command"
                 )
             stored = stored_options(model, content)
             plan = content.get("plan")
@@ -60,6 +72,29 @@ def resume(
         return drive(
             options, scheme, count, bar, directory, Checkpoint(start, trials, seconds, options != stored)
         )
+
+
+def _resume_simulation(
+    directory: RunDirectory, model: Model, content: document.Table, threads: int, bar: Progress
+) -> Result:
+    with document.located(f"{directory.settings_file}: [simulate]"):
+        experiment = Experiment(
+            model, simulate_options(model, document.entries(content["simulate"], SIMULATE_KEYS))
+        )
+    ensemble, path = Ensemble(experiment.batches()), directory.sums_file
+    try:
+        if directory.has(path):
+            ensemble = read_sums(path, experiment)
+        elif directory.has(path := directory.moments_file):
+            stored = Simulation(*read_moments(directory, model))
+            if stored.finished:
+                return stored
+    except files.SoundFileError:
+        raise
+    except ModelError as error:
+        warn(f"{error}. Starting again from the first replicate", UserWarning)
+        directory.set_aside([path])
+    return complete(experiment, ensemble, threads, None, directory, bar)
 
 
 def _stored_trials(table: object) -> list[Trial]:
@@ -80,7 +115,7 @@ def _restart_point(
     except files.SoundFileError:
         raise
     except ModelError as error:
-        unused = [path for path in (directory.moments_file, *directory.snapshots()) if path.exists()]
+        unused = [path for path in (directory.moments_file, *directory.snapshots()) if os.path.exists(path)]
         if unused:
             warn(f"{error}. Starting again from t = 0 to rebuild it", UserWarning)
         return None, unused, 0.0
@@ -88,6 +123,8 @@ def _restart_point(
         raise ModelError(
             f"[plan] in {directory.settings_file} is not that of the stored results: undo the edit"
         )
+    if message := diagnostics.lost_mass(options, dataset.attrs):
+        warn(message)
     current, unused = directory.last_good_snapshot(layout, scheme)
     if current is None:
         return None, unused, 0.0

@@ -79,10 +79,12 @@ def steady_state(
     """The stable state that the population reaches from its start. The arguments are as for `solve`.
 
     The result has the single time `inf`. A species that dies out has density 0, and `stats["outcome"]`
-    is "steady", "partial extinction" or "extinction".
+    is "steady", "partial extinction" or "extinction". `stats["stability"]` is "stable"; or, with a warning,
+    "neutral" for one of many states of rest, or "invadable" by a species that starts at zero.
 
     Raises:
-        SolverError: if the population cycles or grows without bound. The message says which.
+        SolverError: if the population cycles, grows without bound, or rests on an unstable equilibrium.
+            The message says which.
     """
     return _solve(solve_options(**locals(), timed=False), threads, out, overwrite, progress)
 

@@ -14,7 +14,7 @@ import xarray as xr
 
 from smdfk import _checks, _machine
 from smdfk._api.pool import ExecutorLike, Pool
-from smdfk._control import cost, planning
+from smdfk._control import cost, diagnostics, planning
 from smdfk._control.driver import drive
 from smdfk._control.options import SolveOptions, solve_options
 from smdfk._equations.closures import ClosureLike
@@ -76,7 +76,7 @@ def sweep(
     pool, directory = Pool(executor, threads), None if out is None else RunDirectory(out)
     scheme = planning.first_scheme(base, 1)
     seconds, task_bytes = cost.seconds_in_all(base, scheme), cost.memory_needed(base, scheme, 1)
-    kept = 3 * 8 * len(asked) * len(base.times or [0]) * base.geometry.observed_size(base.layout(scheme).N)
+    kept = 3 * 8 * len(asked) * len(base.times or [0]) * base.layout(scheme).observed_size
     _machine.require_memory(kept, f"a sweep of {len(asked):,} points", "give fewer values or times")
 
     with directory.writing() if directory else nullcontext(), Progress(progress) as bar:
@@ -85,12 +85,14 @@ def sweep(
         missing = [index for index, point in enumerate(points) if point is None]
         bar.begin(f"{len(missing)} points", slow=True)
         try:
-            work = pool.run(_solve_point, [asked[i] for i in missing], seconds * len(missing), task_bytes)
-            for count, (place, outcome) in enumerate(work, start=1):
-                points[missing[place]] = _reason(outcome) if isinstance(outcome, Exception) else outcome
-                if store and not isinstance(outcome, Exception):
-                    store.write(asked[missing[place]], outcome)
-                bar.update(count / len(missing))
+            with pool.run(
+                _solve_point, [asked[i] for i in missing], seconds * len(missing), task_bytes
+            ) as work:
+                for count, (place, outcome) in enumerate(work, start=1):
+                    points[missing[place]] = _reason(outcome) if isinstance(outcome, Exception) else outcome
+                    if store and not isinstance(outcome, Exception):
+                        store.write(asked[missing[place]], outcome)
+                    bar.update(count / len(missing))
         except KeyboardInterrupt as error:
             if directory:
                 error.add_note(f"Finished points are saved in {directory.path}. The same command continues.")
@@ -117,9 +119,8 @@ def plot_sweep(dataset: xr.Dataset) -> "Figure":
 
 def _solve_point(options: SolveOptions, threads: int) -> xr.Dataset:
     count = _machine.openmp_threads(threads)
-    return drive(
-        options, planning.first_scheme(options, count), count, Progress(False), quiet=True
-    ).to_xarray()
+    result = drive(options, planning.first_scheme(options, count), count, Progress(False), quiet=True)
+    return result._dataset.drop_vars("g" if options.geometry.swept != "g" else [])
 
 
 def _checked_axes(model: Model, given: object) -> dict[str, list[float]]:
@@ -179,7 +180,8 @@ class _Store:
 
     def read(self, options: SolveOptions) -> xr.Dataset | None:
         try:
-            return files.read_dataset(self._path(options))
+            point = files.read_dataset(self._path(options))
+            return None if diagnostics.lost_mass(options, point.attrs) else point
         except files.SoundFileError:
             raise
         except ModelError:  # missing or damaged, and so to be computed

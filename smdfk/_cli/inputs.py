@@ -26,7 +26,7 @@ _END_KEYS = TIME_KEYS[:2]
 
 class ModelFile:
     def __init__(self, name: str) -> None:
-        preset = _checks.match(name, document.PRESETS)
+        preset, name = _checks.match(name, document.PRESETS), os.path.expanduser(name)
         if preset and not Path(name).is_file():
             self.path = document.preset_path(preset)
         elif os.path.exists(name):
@@ -87,6 +87,12 @@ def axes(items: list[str]) -> dict[str, list[float]]:
             )
         found[name] = values = numbers(name, text.replace(":", ","))
         if ":" in text:
+            if len(values) != 3 or values[2] % 1 or values[2] < 1:
+                remedy = "the form is FIRST:LAST:COUNT, where the last number says how many values and is not a step"
+                if len(values) == 3 and values[2] > 0:
+                    count = round(abs(values[1] - values[0]) / values[2]) + 1
+                    remedy += f". For steps of {values[2]:g}, give {name}={values[0]:g}:{values[1]:g}:{count}"
+                raise _checks.refuse("--vary", item, remedy)
             count = _checks.integer(f"the count of {name}", values[-1], 1, MAX_POINTS)
             found[name] = [tidy(value) for value in np.linspace(values[0], values[1], count)]
     return found

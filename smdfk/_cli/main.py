@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -56,11 +57,14 @@ def _exit(status: int, headline: str, error: BaseException) -> typer.Exit:
 def _reporting(verb: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(verb)
     def wrapped(**arguments: Any) -> None:
-        os.environ.setdefault("MPLBACKEND", "Agg")
+        os.environ["MPLBACKEND"] = "Agg"  # figures only go to files, and a notebook's backend may not be here
+        arguments |= {key: value.expanduser() for key, value in arguments.items() if isinstance(value, Path)}
         try:
             with warnings.catch_warnings(), _signals.terminable():
                 warnings.showwarning = _show_warning
                 options.check_figure_path(arguments.get("plot"))
+                if verb is not stored.plot:
+                    options.check_folder_path(arguments.get("out"))
                 verb(**arguments)
         except SmdfkError as error:
             raise _exit(2 if isinstance(error, ModelError) else 1, f"error: {error}", error) from None

@@ -28,6 +28,15 @@ def check_figure_path(path: Path | None, field: str = "--plot") -> None:
         raise _checks.refuse(field, str(path), remedy) from None
 
 
+def check_folder_path(path: Path | None) -> None:
+    if path is not None and _checks.looks_like_file(path):
+        remedy = (
+            f"it names a folder for several files, as in --out {path.with_suffix('')}. "
+            "`smdfk export FOLDER` makes CSV files of a stored run, and --plot FILE saves a figure"
+        )
+        raise _checks.refuse("--out", str(path), remedy)
+
+
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or a preset's name: see `smdfk example`.")
 ]

@@ -23,7 +23,7 @@ def within_memory(options: SolveOptions, scheme: Scheme, threads: int) -> Scheme
 def memory_needed(options: SolveOptions, scheme: Scheme, threads: int) -> float:
     layout = options.layout(scheme)
     outputs = 1 if options.t_end is None else len(options.output_times())
-    history = 3 * 8 * outputs * options.geometry.observed_size(layout.N)
+    history = 3 * 8 * outputs * layout.observed_size
     copies = KRYLOV_VECTORS + 20 if options.t_end is None else METHODS[scheme.method].registers
     return 8 * layout.size * copies + layout.scratch_bytes(threads) + history
 

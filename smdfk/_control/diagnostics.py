@@ -1,6 +1,8 @@
 """What a run must warn of: before it starts, once it is checked, and from its results."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from smdfk import _heuristics
 from smdfk._control.options import SolveOptions
 from smdfk._control.refinement import Trial, is_met
 from smdfk._equations.grid import sizes, stride
+from smdfk._equations.stencils import tail_share
 from smdfk._integrate import schedule
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.tableaux import STABILITY
@@ -17,7 +20,7 @@ from smdfk._model.reactions import is_smooth, kernels, profiles
 
 def early_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
     """What can be said before the run, of the choices that the user fixed."""
-    return _grid_warnings(options, scheme) + _step_warnings(options, scheme)
+    return options.geometry.warnings() + _grid_warnings(options, scheme) + _step_warnings(options, scheme)
 
 
 def _step_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
@@ -53,8 +56,25 @@ def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
     widest = max(found, key=lambda kernel: kernel._extent(_heuristics.CUT_LEVEL))
     cut = options.grid.L and options.geometry.truncates
     if cut and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL):
-        messages.append(f"L = {length:g} cuts off {widest}: raise L to {widest.reach:.3g} or more")
+        messages.append(
+            f"L = {length:g} cuts off {widest}, the rest of which then counts as mean field: "
+            f"raise L to {widest._extent(_heuristics.CUT_LEVEL**2):.3g} or more"
+        )
     return messages
+
+
+def lost_mass(options: SolveOptions, stored: Mapping[Any, Any]) -> str | None:
+    """Format 1 was computed with each kernel cut at L and the rest scaled up. This says so where it matters."""
+    if stored["format_version"] > 1 or not options.needs_grid or not options.geometry.truncates:
+        return None
+    grid = Scheme.from_table(stored).grid
+    share = max(tail_share(grid, options.model.dim, kernel) for kernel in kernels(options.model))
+    if share <= options.target:
+        return None
+    return (
+        f"the stored part of this run dropped the {share:.2g} of a kernel that lies past L = {grid.L:g}. "
+        "From here on that is counted; solve afresh to correct the whole"
+    )
 
 
 def tolerance_warnings(options: SolveOptions, trial: Trial, extended: bool) -> list[str]:

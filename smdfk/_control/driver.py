@@ -44,6 +44,7 @@ def drive(
     before = checkpoint or Checkpoint(None, [] if options.checked else None, 0.0, False)
     solver = make_solver(options, threads, progress, before.snapshot)
     report = Report(options, before.seconds, quiet)
+    report.stats["threads"] = threads
     recorder = Recorder(directory, report, scheme if checkpoint else None) if directory else None
     report.warnings += diagnostics.early_warnings(options, scheme)
     report.raise_warnings()
@@ -60,7 +61,8 @@ def drive(
         report.warnings += diagnostics.tolerance_warnings(
             options, trial, before.extended and before.trials is None
         )
-    report.warnings += diagnostics.late_warnings(options, run)
+    report.stats |= solver.stats
+    report.warnings += solver.warnings + diagnostics.late_warnings(options, run)
     dataset = report.dataset(run, finished=True)
     if recorder:
         recorder.finished(run, dataset)

@@ -7,7 +7,7 @@ of spacing and domain apart.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 from smdfk import _heuristics
 from smdfk._control.options import SolveOptions
@@ -15,7 +15,7 @@ from smdfk._control.solvers import Solver
 from smdfk._errors import SolverError
 from smdfk._integrate.history import History
 from smdfk._integrate.scheme import Scheme
-from smdfk._model.reactions import is_smooth
+from smdfk._model.reactions import is_smooth, kernels
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Errors:
     def total(self) -> float:
         return self.spacing + self.domain + self.step + _heuristics.ROUNDING
 
+    def at_least(self, other: "Errors") -> "Errors":
+        return Errors(*map(max, astuple(self), astuple(other)))
+
 
 def estimate_error(solver: Solver, scheme: Scheme, history: History) -> Errors:
     """The errors of a run of `scheme` that gave `history`. A check that fails counts as an error of 1."""
@@ -36,22 +39,38 @@ def estimate_error(solver: Solver, scheme: Scheme, history: History) -> Errors:
         return _with_step_error(options, Errors(), scheme, _step_gap(solver, scheme, history))
     stretch = _heuristics.SMOOTH_STRETCH if is_smooth(options.model) else _heuristics.ROUGH_STRETCH
     wide_grid, cheap_grid = options.geometry.cruder_grids(scheme.grid, stretch)
-    cheap = _attempt(solver, replace(scheme, grid=cheap_grid), "checking the grid")
+    cheap = (
+        _attempt(solver, replace(scheme, grid=cheap_grid), "checking the grid")
+        if cheap_grid != scheme.grid
+        else None
+    )
+    least = _least_errors(options, scheme, history)
     gap = _step_gap(solver, replace(scheme, grid=cheap_grid) if cheap else scheme, cheap or history)
     errors = Errors(_spacing_error(options, history, cheap), _domain_error(options, history, cheap, history))
-    errors = _with_step_error(options, errors, scheme, gap)
+    errors = _with_step_error(options, errors, scheme, gap).at_least(least)
     if errors.total <= options.target or cheap_grid == wide_grid:
         return errors
     wide = _attempt(solver, replace(scheme, grid=wide_grid), "checking the spacing")
     errors = Errors(
         _spacing_error(options, history, wide), _domain_error(options, history, cheap, wide or history)
     )
-    return _with_step_error(options, errors, scheme, gap)
+    return _with_step_error(options, errors, scheme, gap).at_least(least)
+
+
+def _least_errors(options: SolveOptions, scheme: Scheme, history: History) -> Errors:
+    """What the model itself shows of a grid's faults. No cruder grid would, as it has them too."""
+    geometry, layout = options.geometry, options.layout(scheme)
+    structure = geometry.structure(history)
+    spacing = max((layout.misfit(kernel) for kernel in kernels(options.model)), default=0.0) * structure
+    return Errors(
+        min(spacing + geometry.unseen(scheme.grid, options.horizon), 1.0),
+        geometry.beyond(scheme.grid) * structure,
+    )
 
 
 def _attempt(solver: Solver, scheme: Scheme, purpose: str) -> History | None:
     try:
-        return solver.run(scheme, purpose).history
+        return solver.check(scheme, purpose).history
     except SolverError:
         return None
 
@@ -60,17 +79,15 @@ def _step_gap(solver: Solver, scheme: Scheme, history: History) -> float:
     """How far finer steps move the run of `scheme`. A steady state has no steps."""
     if solver.options.t_end is None:
         return 0.0
-    finer = replace(scheme, step_tol=scheme.step_tol / _heuristics.FINER_TOL)
-    fine = _attempt(
-        solver, finer if scheme.adaptive else replace(scheme, dt=scheme.dt / 2), "checking the step"
-    )
+    finer = replace(scheme, step_tol=scheme.step_tol / _heuristics.FINER_TOL, halved=True)
+    fine = _attempt(solver, finer, "checking the step")
     return solver.options.geometry.difference(history, fine) if fine else 1.0
 
 
 def _with_step_error(options: SolveOptions, errors: Errors, scheme: Scheme, gap: float) -> Errors:
     if options.t_end is None:
         return replace(errors, step=scheme.step_tol * _heuristics.STEADY_MARGIN * _heuristics.STEADY_GAIN)
-    # Where output times alone set the steps, the two runs are the same, and both within the finer tolerance.
+    # The two adaptive runs may happen to take the same steps, but are then both within the finer tolerance.
     step = _heuristics.STEP_GAIN * gap + scheme.adaptive * scheme.step_tol / _heuristics.FINER_TOL
     domain = max(errors.domain - _heuristics.STEP_IN_TAIL * gap, errors.domain / 4)
     return replace(errors, step=step, domain=domain)

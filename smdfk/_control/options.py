@@ -1,5 +1,6 @@
 """What the user asked of the moment equations, checked before any work starts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -74,6 +75,14 @@ class SolveOptions:
     def allowed_seconds(self) -> float:
         limits = _heuristics.SMOOTH_COST_LIMIT if is_smooth(self.model) else _heuristics.ROUGH_COST_LIMIT
         return self.cost_limit or limits[self.model.dim]
+
+    @property
+    def horizon(self) -> float:
+        """How long an error in a rate keeps adding to that of the density."""
+        return min(
+            self.t_end if self.t_end is not None else math.inf,
+            _heuristics.MEMORY * schedule.time_scale(self.model),
+        )
 
     def output_times(self) -> list[float]:
         assert self.t_end is not None

@@ -3,11 +3,12 @@
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from smdfk import _checks, _heuristics
 from smdfk._control import cost
 from smdfk._control.options import MAX_STEPS, SolveOptions
-from smdfk._equations.grid import Grid, stride
+from smdfk._equations.grid import Grid, sizes, stride
 from smdfk._integrate import schedule
 from smdfk._integrate.scheme import Scheme
 from smdfk._model.kernels import Kernel
@@ -42,6 +43,21 @@ def _first_grid(options: SolveOptions, tol: float) -> Grid:
     return options.geometry.resized(options.grid, *options.geometry.first_size(spacing, tol))
 
 
+def _seeing_features(options: SolveOptions, scheme: Scheme, aim: float) -> Scheme:
+    """Finer, while that is affordable and the nodes plainly miss something."""
+    geometry = options.geometry
+    while not options.grid.N and geometry.unseen(scheme.grid, options.horizon) > max(
+        aim, _heuristics.FEATURE
+    ):
+        finer = replace(
+            scheme, grid=geometry.resized(options.grid, sizes(scheme.grid)[0], scheme.grid.h / 1.5)
+        )
+        if finer == scheme or not cost.affordable(options, finer, 1):
+            break
+        scheme = finer
+    return scheme
+
+
 def first_schemes(options: SolveOptions, threads: int) -> Iterator[tuple[float, Scheme]]:
     """A scheme aimed at the tolerance, and then cheaper ones, each with the error that it aims at."""
     dt = options.dt or schedule.safe_step(options.model, options.closure)
@@ -50,7 +66,7 @@ def first_schemes(options: SolveOptions, threads: int) -> Iterator[tuple[float, 
     while True:
         step_tol = max(options.target, aim / _heuristics.STEP_LEAD)
         scheme = Scheme(options.closure, _first_grid(options, aim), method, dt, step_tol, options.finite_size)
-        yield aim, cost.within_memory(options, scheme, threads)
+        yield aim, cost.within_memory(options, _seeing_features(options, scheme, aim), threads)
         if aim >= _heuristics.LOOSEST_AIM or (options.grid.L and options.grid.N):
             return
         aim *= _heuristics.LOOSER_AIM

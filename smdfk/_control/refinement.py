@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from smdfk import _checks, _heuristics
 from smdfk._control import cost
 from smdfk._control.error_estimate import Errors
@@ -124,4 +126,5 @@ def _with_finer_steps(options: SolveOptions, scheme: Scheme, error: float, aim: 
     if options.dt:
         return scheme
     halvings = math.ceil(math.log2(error / aim) / METHODS[scheme.method].order)
-    return replace(scheme, dt=scheme.dt / 2 ** min(halvings, 4))
+    longest = max(np.diff([0, *options.output_times()]))  # the output times may have been what set the steps
+    return replace(scheme, dt=min(scheme.dt, float(longest)) / 2 ** min(halvings, 4))

@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from smdfk import _heuristics
+from smdfk import _heuristics, _machine
 from smdfk._arrays import Floats
 from smdfk._control import cost
 from smdfk._control.options import SolveOptions
@@ -25,13 +25,20 @@ from smdfk._progress import Progress
 class Solver(ABC):
     def __init__(self, options: SolveOptions, threads: int, progress: Progress) -> None:
         self.options, self.threads, self._progress = options, threads, progress
+        self.stats: dict[str, str] = {}
+        self.warnings: list[str] = []
 
-    def run(self, scheme: Scheme, purpose: str = "solving", observer: Observer | None = None) -> Run:
-        self._progress.begin(purpose, slow=cost.seconds(self.options, scheme) > 1)
+    def run(self, scheme: Scheme, observer: Observer | None = None) -> Run:
+        self._progress.begin("solving", slow=cost.seconds(self.options, scheme) > 1)
         return self._run(scheme, observer or Observer())
 
+    def check(self, scheme: Scheme, purpose: str) -> Run:
+        """A run that only serves to estimate the error of an earlier one."""
+        self._progress.begin(purpose, slow=cost.seconds(self.options, scheme) > 1)
+        return self._run(scheme, None)
+
     @abstractmethod
-    def _run(self, scheme: Scheme, observer: Observer) -> Run: ...
+    def _run(self, scheme: Scheme, observer: Observer | None) -> Run: ...
 
 
 def make_solver(
@@ -51,9 +58,11 @@ class _TimeSolver(Solver):
         self._outputs = sorted({*earlier, *(time for time in options.output_times() if time >= now)})
         self._stops, self._snapshot = snapshot_times(options.snapshot_every, options.t_end or 0.0), snapshot
 
-    def _run(self, scheme: Scheme, observer: Observer) -> Run:
+    def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
         start, self._snapshot = self._snapshot or first_state(self.options.layout(scheme), scheme), None
-        return integrate(start, self._outputs, self._stops, self.threads, self._progress, observer)
+        return integrate(
+            start, self._outputs, self._stops, self.threads, self._progress, observer or Observer()
+        )
 
 
 class _SteadySolver(Solver):
@@ -61,21 +70,34 @@ class _SteadySolver(Solver):
 
     # Those that outlive the start, once that is known.
     _survivors: Floats | None = None
+    _strangers: Sequence[str] = ()
 
-    def _run(self, scheme: Scheme, observer: Observer) -> Run:
+    def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
         layout, tol = self.options.layout(scheme), scheme.step_tol * _heuristics.STEADY_MARGIN
-        with threadpool_limits(1, "blas"):  # its idle threads would spin on the cores that FK needs
+        tested = observer is not None or self.stats["stability"] == "neutral"
+        with _machine.one_blas_thread():  # its idle threads would spin on the cores that FK needs
             search = SteadySearch(layout, self.threads, tol, self._progress)
-            state = self._from_kirkwood(search) if layout.closure.order == 3 else None
+            state = self._from_kirkwood(search, tested) if layout.closure.order == 3 else None
             if state is None:
-                state = search.follow(self._survivors)
+                state = search.follow(self._survivors, tested)
         if self._survivors is None:
-            self._survivors = np.sign(np.abs(layout.totals(state)))
+            self._survivors, self._strangers = np.sign(np.abs(layout.totals(state))), search.strangers
+        if observer:
+            self._judge(search.growth)
         evaluations, limited = search.equations.evaluations, int(search.equations.limited)
         end = StepperState(state, math.inf, evaluations=evaluations, limited_steps=limited)
         return Run(layout, scheme, History(layout.coordinates, [math.inf], [layout.observe(state)]), end)
 
-    def _from_kirkwood(self, search: SteadySearch) -> Floats | None:
+    def _judge(self, growth: float) -> None:
+        self.stats["stability"] = "neutral" if growth == 0 else "invadable" if self._strangers else "stable"
+        self.warnings = [
+            "this state is only neutrally stable: it is one of many, and depends on the start and on chance"
+        ] * (growth == 0) + [
+            f"{name!r} starts at zero, but a few of them would invade this state: give it a density to follow them"
+            for name in self._strangers
+        ]
+
+    def _from_kirkwood(self, search: SteadySearch, tested: bool) -> Floats | None:
         """None where the two closures might part ways, which only FK's own course can settle."""
         layout = search.layout
         if self._survivors is None and any(
@@ -84,10 +106,15 @@ class _SteadySolver(Solver):
             return None  # there may be several stable states
         pairs = self.options.geometry.layout(CLOSURES["ksa"], layout.grid)
         try:
-            guess = SteadySearch(pairs, 1, _heuristics.SETTLING_TOL, Progress(False)).follow(self._survivors)
+            guess = SteadySearch(pairs, 1, _heuristics.SETTLING_TOL, Progress(False)).follow(
+                self._survivors, tested
+            )
         except SolverError:
             return None
         expected = layout.totals(layout.first_density()) if self._survivors is None else self._survivors
         if np.any((pairs.totals(guess) != 0) != (expected != 0)):
             return None
-        return search.polish(layout.from_pairs(guess), known_stable=self._survivors is not None)
+        steady = search.polish(layout.from_pairs(guess), tested)
+        if steady is not None and self._survivors is None:
+            search.test_invasion(steady)
+        return steady if search.growth < 0 else None

@@ -21,6 +21,9 @@ class Triplets(Protocol):
     def add_integral(self, index: int, source: int, events: Floats) -> None:
         """Add what `source` neighbours outside a pair give to the pair events of that reaction."""
 
+    def set_mean_field(self, rates: Floats, arrivals: Floats) -> None:
+        """Each reaction's own rate with its far neighbours, and the density of arrivals of each species from afar."""
+
     def add_rate(self, events: list[Floats], out: Floats, fourier: bool) -> None:
         """Add dF³/dt to `out`, given each reaction's pair events."""
 
@@ -49,10 +52,15 @@ class Equations(ABC):
         if self._triplets:
             self._triplets.add_rate(events, out[self.layout.offsets[2] :], mild)
         self._tuner.record(self.threads, time.perf_counter() - began)
+        self.tie(out)
+
+    def tie(self, values: Floats) -> None:
+        """Give all names of one triplet the same value, in a state or its rate.
+
+        Nothing would damp a rounding difference between them, and in time it would outweigh a dying species.
+        """
         if self._repeats:
-            # Nothing would damp a rounding difference between two names of one triplet, and in time it
-            # would outweigh a species that is dying out.
-            (copies, originals), triplets = self._repeats, out[self.layout.offsets[2] :]
+            (copies, originals), triplets = self._repeats, values[self.layout.offsets[2] :]
             triplets[copies] = triplets[originals]
 
     @abstractmethod

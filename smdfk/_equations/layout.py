@@ -12,8 +12,9 @@ import numpy as np
 from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import Closure, correlation
 from smdfk._equations.grid import Grid, sizes
-from smdfk._equations.stencils import reach_in_steps
-from smdfk._heuristics import EXTINCT
+from smdfk._equations.stencils import GridReaction, Stencil, grid_reactions, misfit, reach_in_steps, stencil
+from smdfk._heuristics import EXTINCT, RARE
+from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
 from smdfk._model.reactions import reactions
 
@@ -59,6 +60,15 @@ class Layout(ABC):
 
     @abstractmethod
     def scratch_bytes(self, threads: int) -> float: ...
+
+    def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
+        return stencil(self.grid, self.model.dim, kernel, strength, spreading)
+
+    def misfit(self, kernel: Kernel) -> float:
+        return misfit(self.grid, self.model.dim, kernel)
+
+    def reactions(self) -> list[GridReaction]:
+        return grid_reactions(self.model, self.stencil)
 
     @cached_property
     def reaches(self) -> list[Reach]:
@@ -143,6 +153,14 @@ class Layout(ABC):
             self.remove(state, np.array(gone))
         return bool(gone)
 
+    def relieve(self, state: Floats) -> bool:
+        """Two species that both die out make FK stiff without bound. Remove the rarer, and say if there was one."""
+        totals = np.abs(self.totals(state))
+        rare = np.flatnonzero((totals > 0) & (totals < RARE * totals.max()))
+        if stiff := self.closure.order == 3 and len(rare) > 1:
+            self.remove(state, rare[[totals[rare].argmin()]])
+        return stiff
+
     @abstractmethod
     def from_pairs(self, lower: Floats) -> Floats:
         """An FK state from the state of a pair closure, with the Kirkwood product as its triplets."""
@@ -194,6 +212,11 @@ class Layout(ABC):
     @abstractmethod
     def observe(self, state: Floats) -> dict[str, Floats]:
         """What a result keeps of each output time: the variables of the geometry's `axes`."""
+
+    @property
+    @abstractmethod
+    def observed_size(self) -> int:
+        """About how many numbers that is."""
 
     @property
     def widest_window(self) -> int:

@@ -1,6 +1,7 @@
 """Kernels and reactions on a grid."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,6 +10,7 @@ import numpy as np
 from smdfk._arrays import Floats
 from smdfk._equations.grid import Grid, sizes
 from smdfk._errors import ModelError
+from smdfk._heuristics import CUT_GAIN
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
 from smdfk._model.reactions import Reaction, reactions
@@ -18,16 +20,22 @@ from smdfk._model.reactions import Reaction, reactions
 class Stencil:
     """A kernel at the offsets 0..reach along each axis. `weights` are `values` times quadrature weights.
 
-    If the weights are a product over the axes, `factor` is what each axis gives.
+    If the weights are a product over the axes, `factor` is what each axis gives. `tail` is the rest of the
+    kernel's integral, which lies past L. Nothing is correlated there, so it acts as mean field.
     """
 
     values: Floats
     weights: Floats
+    tail: float = 0.0
     factor: Floats | None = None
 
     @property
     def reach(self) -> int:
         return len(self.values) - 1
+
+
+# From a kernel, its strength, and whether it spreads a product.
+Tabulate = Callable[[Kernel, float, bool], Stencil]
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,10 @@ class GridReaction(Reaction):
 
     landing: Stencil | None
     neighbours: dict[int, Stencil]
+
+    @property
+    def reaches_far(self) -> bool:
+        return any(stencil and stencil.tail for stencil in (self.landing, *self.neighbours.values()))
 
     @property
     def margin(self) -> int:
@@ -48,15 +60,15 @@ class GridReaction(Reaction):
         return self.margin + max((stencil.reach for stencil in self.neighbours.values()), default=0)
 
 
-def grid_reactions(model: Model, grid: Grid) -> list[GridReaction]:
+def grid_reactions(model: Model, tabulate: Tabulate) -> list[GridReaction]:
     found = []
     for reaction in reactions(model):
         neighbours: dict[int, Stencil] = {}
         for influence in reaction.influences:
-            table = stencil(influence.kernel, grid, model.dim, influence.strength)
+            table = tabulate(influence.kernel, influence.strength, False)
             earlier = neighbours.get(influence.source)
             neighbours[influence.source] = _sum(earlier, table) if earlier else table
-        landing = stencil(reaction.spread, grid, model.dim, spreading=True) if reaction.spread else None
+        landing = tabulate(reaction.spread, 1.0, True) if reaction.spread else None
         found.append(GridReaction(**vars(reaction), landing=landing, neighbours=neighbours))
     return found
 
@@ -66,24 +78,43 @@ def reach_in_steps(kernel: Kernel, grid: Grid) -> int:
     return math.ceil(min(kernel.reach / grid.h - 0.5 - 1e-9, sizes(grid)[1]))
 
 
-def stencil(
-    kernel: Kernel, grid: Grid, dim: int, strength: float = 1.0, *, spreading: bool = False
-) -> Stencil:
-    """The kernel scaled so that its discrete integral is `strength`; otherwise the far field would drift."""
+def stencil(grid: Grid, dim: int, kernel: Kernel, strength: float = 1.0, spreading: bool = False) -> Stencil:
+    """Scaled so that its discrete integral and its tail make `strength`; otherwise the far field would drift."""
     if dim > 1 and kernel._separable(spreading):
-        line = stencil(kernel, grid, 1, strength ** (1 / dim))
+        line = stencil(grid, 1, kernel, strength ** (1 / dim))
         values, weights = (reduce(np.multiply.outer, [part] * dim) for part in (line.values, line.weights))
-        return Stencil(values, weights, line.weights)
+        return Stencil(
+            values, weights, strength * (1 - (1 - tail_share(grid, 1, kernel)) ** dim), line.weights
+        )
+    (values, weights, total), tail = sampled(grid, dim, kernel), tail_share(grid, dim, kernel)
+    if not total > 0 and tail < 1:
+        raise ModelError(f"{kernel} is zero at every node of {grid}: raise N, or L if it lies further out")
+    scale = strength * (1 - tail) / (total or 1.0)
+    return Stencil(values * scale, weights * scale, strength * tail)
+
+
+def misfit(grid: Grid, dim: int, kernel: Kernel) -> float:
+    """How badly the grid holds the kernel: the share of its mass that the nodes miss, or the jump where it is cut."""
+    dim = 1 if kernel._square else dim
+    if kernel._smooth:
+        edge = float(kernel._profile(np.array(kernel.reach))) / kernel._mass(dim) / kernel._peak(dim)
+        return CUT_GAIN * edge * grid.h / kernel._scale
+    return abs(sampled(grid, dim, kernel)[2] / kernel._mass(dim) + tail_share(grid, dim, kernel) - 1)
+
+
+def tail_share(grid: Grid, dim: int, kernel: Kernel) -> float:
+    return kernel._outside(sizes(grid)[0] * (1 + 1e-12), dim)
+
+
+def sampled(grid: Grid, dim: int, kernel: Kernel) -> tuple[Floats, Floats, float]:
+    """The kernel's profile at the nodes, the same with quadrature weights, and its discrete integral."""
     steps = np.arange(reach_in_steps(kernel, grid) + 1.0)
     distance = np.sqrt(reduce(np.add.outer, [steps**2] * dim))
     # A node at the kernel's edge counts by the share of its cell that lies inside.
     share = np.clip(kernel.reach / grid.h - distance + 0.5, 0, 1)
     values = kernel._profile(distance * grid.h) * share
     weights = values * reduce(np.multiply.outer, [_quadrature(grid)[: len(steps)]] * dim)
-    total = float(np.sum(weights * multiplicity(len(steps) - 1, dim)))
-    if not total > 0:
-        raise ModelError(f"{kernel} is zero at every node of {grid}: raise N, or L if it lies further out")
-    return Stencil(values * (strength / total), weights * (strength / total))
+    return values, weights, float(np.sum(weights * multiplicity(len(steps) - 1, dim)))
 
 
 def multiplicity(reach: int, dim: int) -> Floats:
@@ -106,4 +137,8 @@ def _quadrature(grid: Grid) -> Floats:
 def _sum(first: Stencil, second: Stencil) -> Stencil:
     short, long = sorted((first, second), key=lambda item: item.reach)
     padding = (0, long.reach - short.reach)
-    return Stencil(long.values + np.pad(short.values, padding), long.weights + np.pad(short.weights, padding))
+    values, weights = (
+        long.values + np.pad(short.values, padding),
+        long.weights + np.pad(short.weights, padding),
+    )
+    return Stencil(values, weights, first.tail + second.tail)

@@ -79,6 +79,22 @@ class Geometry(ABC):
         nodes there are left out.
         """
 
+    def structure(self, history: History) -> float:
+        """The share of an error in a kernel's shape that reaches the moments."""
+        return 1.0
+
+    def unseen(self, grid: Grid, horizon: float) -> float:
+        """The error from what the nodes miss of the profiles, if that of a rate adds up for so long."""
+        return 0.0
+
+    def beyond(self, grid: Grid) -> float:
+        """The error of taking the kernels past L as mean field."""
+        return 0.0
+
+    def warnings(self) -> list[str]:
+        """What is suspect in the model's use of this space."""
+        return []
+
     def tail(self, history: History) -> float:
         """What is left of |g − 1| where L cuts it off."""
         return 0.0
@@ -100,10 +116,6 @@ class Geometry(ABC):
         """1, or more where so few pairs are left that their correlation no longer matters."""
         share = self.density_floor(history) / np.maximum(np.abs(history.stacked("density")), 1e-200)
         return np.asarray(np.maximum(1.0, self.pair_product(np.minimum(share, 1e100)) / self.gone))
-
-    def observed_size(self, N: int) -> int:
-        """About how many numbers a result keeps of each time."""
-        return int(len(self.model.species) ** 2 * (N + 1) ** (len(self.axes["g"]) - 2))
 
     @abstractmethod
     def box(self, side: object, r_max: object, bins: object) -> "Box":

@@ -1,8 +1,8 @@
 """Following a population in time until it is clear what becomes of it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ from smdfk._model.model import Model
 from smdfk._model.reactions import reactions
 from smdfk._progress import Progress
 
+# The species that are present.
+Community = frozenset[int]
 NO_BOUND = (
     "there is no steady state: the population grows without bound. Add competition, or solve to a finite time"
 )
@@ -32,16 +34,39 @@ def show_search(progress: Progress, equations: Equations) -> None:
     progress.update(1 - math.exp(-2 * equations.evaluations / _heuristics.STEADY_EVALUATIONS))
 
 
-def near_rest(equations: Equations, state: Floats, progress: Progress) -> Iterator[tuple[Floats, bool]]:
-    """Each state on the way that is nearly steady, and whether it has stopped moving. It ends in an error."""
+class Stretch(NamedTuple):
+    """Part of a course: its times, each species' total at each, and the last state, which may be changed."""
+
+    times: Floats
+    totals: Floats
+    state: Floats
+
+    @property
+    def path(self) -> Floats:
+        """The logarithms of the totals; 0 throughout for a species that is gone."""
+        return np.asarray(np.log(np.maximum(np.abs(self.totals), 1e-300)) * (self.totals[-1] != 0))
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def growth(self) -> Floats:
+        return np.asarray((self.path[-1] - self.path[0]) / self.duration)
+
+    @property
+    def swing(self) -> float:
+        return float(np.ptp(self.path, axis=0).max())
+
+
+def stretches(equations: Equations, state: Floats, tol: float, progress: Progress) -> Iterator[Stretch]:
+    """The course from a state, in stretches that double in length."""
     layout, model = equations.layout, equations.layout.model
     current, dt = StepperState(state), schedule.safe_step(model, layout.closure)
-    peak = layout.totals(state)
-    ceiling = _heuristics.UNBOUNDED * _largest_natural_density(model, peak)
-    earlier_growth, earlier_swing, steady_swings = np.zeros(layout.species), math.inf, 0
-    for stretch in range(_heuristics.STRETCHES):
-        stepper = make_stepper(equations, current, METHODS["adaptive"], dt, _heuristics.SETTLING_TOL)
-        stop = 8 * 2**stretch * schedule.time_scale(model)
+    ceiling = _heuristics.UNBOUNDED * _largest_natural_density(model, layout.totals(state))
+    for number in range(_heuristics.STRETCHES):
+        stepper = make_stepper(equations, current, METHODS["adaptive"], dt, tol)
+        stop = 8 * 2**number * schedule.time_scale(model)
         times, totals = [current.time], [layout.totals(current.state)]
         while stepper.current.time < stop:
             try:
@@ -56,26 +81,56 @@ def near_rest(equations: Equations, state: Floats, progress: Progress) -> Iterat
             totals.append(layout.totals(current.state))
             if np.max(totals[-1]) > ceiling:
                 raise NoSteadyStateError(NO_BOUND)
-        path = np.log(np.maximum(np.abs(totals), 1e-300))[:, totals[-1] != 0]
-        peak = np.maximum(peak, np.max(totals, axis=0))
-        growth = np.zeros(layout.species)
-        growth[totals[-1] != 0] = (path[-1] - path[0]) / (times[-1] - times[0])
-        swing = float(np.max(np.ptp(path, axis=0), initial=0.0))
-        dying = _dying(model, totals[-1] / np.maximum(peak, 1e-300), growth, earlier_growth)
-        if dying.any() and _turns(path[:, dying[totals[-1] != 0]]) < 2:
-            layout.remove(current.state, np.flatnonzero(dying))
-            current = replace(current, next_dt=0.0)
-        elif swing < max(min(_heuristics.CALM, earlier_swing), _heuristics.STILL):
-            yield current.state.copy(), swing < _heuristics.STILL
-        undamped = swing > max(_heuristics.CYCLE_DAMPING * earlier_swing, _heuristics.CYCLE_SWING)
-        steady_swings = steady_swings + 1 if undamped and _turns(path) >= _heuristics.CYCLE_TURNS else 0
+        yield Stretch(np.array(times), np.array(totals), current.state)
+
+
+def near_rest(
+    equations: Equations, state: Floats, tol: float, invadable: Collection[Community], progress: Progress
+) -> Iterator[Stretch]:
+    """Each stretch on the way that is nearly steady. It ends in an error.
+
+    A species that is plainly dying is removed, unless that leaves a community that is known to be `invadable`.
+    """
+    layout, model = equations.layout, equations.layout.model
+    peak = layout.totals(state)
+    earlier_growth, steady_swings = np.zeros(layout.species), 0
+    earlier_swing = earlier_wave = math.inf
+    for stretch in stretches(equations, state, tol, progress):
+        last, growth, swing = stretch.totals[-1], stretch.growth, stretch.swing
+        peak = np.maximum(peak, stretch.totals.max(axis=0))
+        dying = _dying(model, last / np.maximum(peak, 1e-300), growth, earlier_growth)
+        drifting = np.abs(growth) * stretch.duration >= _heuristics.DRIFT * np.ptp(stretch.path, axis=0)
+        if dying.any() and drifting[dying].all() and community(last * ~dying) not in invadable:
+            layout.remove(stretch.state, np.flatnonzero(dying))
+        elif swing < max(min(_heuristics.CALM, earlier_swing), _heuristics.AT_REST):
+            yield stretch
+        waves = stretch.path * ~drifting
+        wave = float(np.ptp(waves, axis=0).max())
+        undamped = wave > max(_heuristics.CYCLE_DAMPING * earlier_wave, _heuristics.CYCLE_SWING)
+        steady_swings = steady_swings + 1 if undamped and _turns(waves) >= _heuristics.CYCLE_TURNS else 0
         if steady_swings >= 2:
-            raise NoSteadyStateError(_cycle_message(model, np.array(times), np.array(totals)))
-        earlier_growth, earlier_swing = growth, swing
+            raise NoSteadyStateError(_cycle_message(model, stretch.times, stretch.totals))
+        earlier_growth, earlier_swing, earlier_wave = growth, swing, wave
     raise NoSteadyStateError(
-        f"no steady state was reached by t = {current.time:g}: the densities still change by {swing:.1%} over the "
-        "last half of that time. The model may be at the edge of extinction or of cycling: follow it with `solve`"
+        f"no stable steady state was reached by t = {stretch.times[-1]:g}: the densities still change by "
+        f"{100 * swing:.2g}% over the last half of that time. The model may be at the edge of extinction or of "
+        "cycling: follow it with `solve`"
     )
+
+
+def community(totals: Floats) -> Community:
+    return frozenset(np.flatnonzero(totals).tolist())
+
+
+def can_grow(model: Model) -> NDArray[np.bool_]:
+    """False for a species whose births could never outweigh its deaths."""
+    found = np.zeros(len(model.species), dtype=bool)
+    for reaction in reactions(model):
+        if reaction.breeds:
+            death = model.species[reaction.species].death
+            least = death if isinstance(death, float) else 0
+            found[reaction.species] = bool(reaction.influences) or reaction.rate > least
+    return found
 
 
 def _largest_natural_density(model: Model, start: Floats) -> float:
@@ -86,19 +141,14 @@ def _largest_natural_density(model: Model, start: Floats) -> float:
 
 def _dying(model: Model, share_of_peak: Floats, growth: Floats, earlier_growth: Floats) -> NDArray[np.bool_]:
     """Species that are rare and still fall at an unslackening rate, or that could never grow."""
-    can_grow = np.zeros(len(model.species), dtype=bool)
-    for reaction in reactions(model):
-        if reaction.breeds:
-            death = model.species[reaction.species].death
-            least = death if isinstance(death, float) else 0
-            can_grow[reaction.species] = bool(reaction.influences) or reaction.rate > least
+    hopeless = ~can_grow(model)
     falling = (growth < 0) & (share_of_peak > 0)
     unslackening = (earlier_growth < 0) & (growth < _heuristics.UNSLACKENING * earlier_growth)
-    doomed = ~can_grow & (share_of_peak < _heuristics.DOOMED)
+    doomed = hopeless & (share_of_peak < _heuristics.DOOMED)
     candidates = falling & (unslackening & (share_of_peak < _heuristics.DYING) | doomed)
     # While the others still move, they may yet rescue it.
     unrest = np.max(np.abs(growth[~candidates]), initial=0.0)
-    return np.asarray(candidates & ((unrest < -0.1 * growth) | ~can_grow))
+    return np.asarray(candidates & ((unrest < -0.1 * growth) | hopeless))
 
 
 def _turns(path: Floats) -> int:

@@ -1,4 +1,4 @@
-"""Newton-Krylov iteration for a fixed point, and a test of its stability."""
+"""Newton-Krylov iteration for a fixed point."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from smdfk._integrate.long_time_limit import show_search
 from smdfk._progress import Progress
 
 KRYLOV_VECTORS = 40
-STABILITY_VECTORS = 24
 MAX_ITERATIONS = 20
 _NUDGE = 1e-7
 
@@ -82,35 +81,3 @@ def _newton_step(
     )
     step: Floats = gmres(jacobian, -rates / losses, rtol=forcing, restart=KRYLOV_VECTORS, maxiter=1)[0]
     return np.nan_to_num(step)
-
-
-def growth_rate(system: RelativeRates, state: Floats) -> float:
-    """The largest real part among the modes that a change of the densities sets off, by Arnoldi's method."""
-    layout, rates = system.equations.layout, system(state)
-    # Thinning the species at random scales each moment by the product of their factors.
-    thinning = np.random.default_rng(0).uniform(0.5, 1.5, layout.species) * (-1) ** np.arange(layout.species)
-    sums = [thinning]
-    for _ in range(1, layout.closure.order):
-        sums.append(np.add.outer(sums[-1], thinning).ravel())
-    lengths = np.diff(layout.edges)
-    direction = np.repeat(np.concatenate(sums), lengths) * (state != 0)
-    # Each tuple of species counts equally, however many entries it has.
-    weights = np.repeat(lengths**-0.5, lengths)
-    if not direction.any():
-        return -np.inf
-    basis = [direction * weights / np.linalg.norm(direction * weights)]
-    projection = np.zeros((STABILITY_VECTORS + 1, STABILITY_VECTORS))
-    for column in range(STABILITY_VECTORS):
-        image = weights * system.derivative(state, rates, basis[-1] / weights)
-        for row, vector in [*enumerate(basis)] * 2:  # once is not enough, and leaves false zero modes
-            overlap = vector @ image
-            projection[row, column] += overlap
-            image -= overlap * vector
-        projection[column + 1, column] = np.linalg.norm(image)
-        if projection[column + 1, column] <= 1e-5 * np.abs(projection).max():
-            break
-        basis.append(image / projection[column + 1, column])
-    values, vectors = np.linalg.eig(projection[: column + 1, : column + 1])
-    # An estimate counts only by as much as it stands clear of its own residual.
-    doubt = projection[column + 1, column] * np.abs(vectors[-1])
-    return float(np.max(np.where(values.real > 0, values.real - doubt, values.real)))

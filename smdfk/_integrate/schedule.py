@@ -60,7 +60,7 @@ def snapshot_times(every: float | None, t_end: float) -> list[float]:
 
 
 def checked_times(times: object, t_end: object) -> tuple[tuple[float, ...] | None, float]:
-    """The output times, if any were named, and the end of the run."""
+    """The output times, if any were named, and the end of the run, which is always the last of them."""
     if times is None:
         if t_end is None:
             raise _checks.refuse("t_end", None, "say when to stop, with t_end or a list of times")
@@ -71,7 +71,9 @@ def checked_times(times: object, t_end: object) -> tuple[tuple[float, ...] | Non
     end = values[-1] if t_end is None else _checks.non_negative("t_end", t_end)
     if end < values[-1]:
         raise _checks.refuse("t_end", t_end, f"times go on to {values[-1]:g}; leave t_end out, or raise it")
-    return tuple(values), end
+    if math.isclose(end, values[-1]):
+        return tuple(values), values[-1]
+    return (*values, end), end
 
 
 def nearest_index(times: Sequence[float], t: object, what: str) -> int:

@@ -23,6 +23,7 @@ class Scheme:
     dt: float
     step_tol: float
     finite_size: int | None = None
+    halved: bool = False  # whether every step is taken as two; only a check does that
 
     @property
     def adaptive(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from smdfk._arrays import Floats
 from smdfk._equations.equations import Equations
 from smdfk._errors import SolverError
+from smdfk._heuristics import CRAWL
 from smdfk._integrate.schedule import safe_step
 from smdfk._integrate.stages import extremes, mix, scaled_error
 from smdfk._integrate.tableaux import Chain, Embedded, Method, TwoRegister
@@ -38,6 +39,7 @@ class Stepper(ABC):
     def __init__(self, equations: Equations, start: StepperState, dt: float, spare: int) -> None:
         self.equations, self.current, self.dt = equations, start, dt
         self.intact = True
+        equations.tie(start.state)
         self._earlier_evaluations = start.evaluations - equations.evaluations
         self._spare = [np.empty(len(start.state)) for _ in range(spare)]
         # Left to the first right-hand side, mapping gigabytes would keep Ctrl-C waiting.
@@ -48,6 +50,16 @@ class Stepper(ABC):
         """Take one step, which does not pass `stop`."""
         with np.errstate(all="ignore"):  # `_defect` reports what matters
             self._step(stop)
+
+    def halve(self, stop: float) -> None:
+        """Go as far as `step` would at least, but in two steps or more."""
+        end = self._next_stop(stop)
+        for target in ((self.current.time + end) / 2, end):
+            while self.current.time < target:
+                self.step(target)
+
+    def _next_stop(self, stop: float) -> float:
+        return stop
 
     @abstractmethod
     def _step(self, stop: float) -> None: ...
@@ -84,14 +96,20 @@ class Stepper(ABC):
 class FixedStepper(Stepper):
     """Steps end on multiples of dt. A stop between two of them splits that one step and moves no other."""
 
-    def _step(self, stop: float) -> None:
+    def _plan(self, stop: float) -> tuple[float, bool]:
+        """Where the next step ends, and whether it is a whole one."""
         now = self.current.time
         slack = 1e-9 * self.dt + 4 * math.ulp(now)
         passed = math.floor((now + slack) / self.dt)
         time = (passed + 1) * self.dt
         whole = abs(now - passed * self.dt) <= slack and stop >= time - slack
-        if stop <= time + slack:
-            time = stop
+        return stop if stop <= time + slack else time, whole
+
+    def _next_stop(self, stop: float) -> float:
+        return self._plan(stop)[0]
+
+    def _step(self, stop: float) -> None:
+        now, (time, whole) = self.current.time, self._plan(stop)
         state = self._advance(self.dt if whole else time - now)
         if defect := self._defect(state):
             raise self._failure(defect, time, f'Take a step below dt = {self.dt:g}, or method="adaptive"')
@@ -146,7 +164,8 @@ class AdaptiveStepper(Stepper):
         super().__init__(equations, replace(start, next_dt=start.next_dt or dt), dt, method.registers - 1)
         self._method, self._tol = method, tol
         self._have_slope = False
-        self._shortest = SHORTEST_STEP * min(dt, safe_step(equations.layout.model, equations.layout.closure))
+        self._safe = safe_step(equations.layout.model, equations.layout.closure)
+        self._shortest = SHORTEST_STEP * min(dt, self._safe)
 
     def _step(self, stop: float) -> None:
         here = self.current
@@ -163,6 +182,10 @@ class AdaptiveStepper(Stepper):
                 if dt < proposal / 2:  # cut short by the stop, so it says little about longer steps
                     wanted, error = max(wanted, proposal), here.last_error
                 self._have_slope = not self.equations.layout.project(self._spare[0])
+                if max(wanted, proposal) < CRAWL * self._safe and self.equations.layout.relieve(
+                    self._spare[0]
+                ):
+                    self._have_slope, self.equations.limited = False, True
                 time = stop if count == 1 else here.time + dt
                 self.current = self._after(self._spare[0], time, wanted, error)
                 self._spare[:3] = here.state, self._spare[2], self._spare[1]

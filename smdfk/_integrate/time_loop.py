@@ -59,7 +59,7 @@ def integrate(
         observer.started(so_far())
         for stop in stops:
             while stepper.current.time < stop:
-                stepper.step(stop)
+                (stepper.halve if scheme.halved else stepper.step)(stop)
                 progress.update(stepper.current.time / stops[-1])
             if stop in due:
                 history.append(stop, layout.observe(stepper.current.state))

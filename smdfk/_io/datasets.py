@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from smdfk._arrays import Floats
+from smdfk._equations.closures import correlation
 from smdfk._geometry import geometry_of
 from smdfk._integrate.history import History
 from smdfk._io import files
@@ -37,15 +40,43 @@ def attributes(
 
 
 def from_history(model: Model, history: History, attributes: dict[str, Any]) -> xr.Dataset:
-    arrays = {name: history.stacked(name) for name in geometry_of(model).axes}
-    return _moments(model, history.times, history.coordinates, arrays, attributes)
+    names = [name for name in geometry_of(model).axes if all(name in record for record in history.records)]
+    return _moments(
+        model, history.times, history.coordinates, {name: history.stacked(name) for name in names}, attributes
+    )
 
 
 def to_history(model: Model, dataset: xr.Dataset, coordinates: dict[str, Floats], until: float) -> History:
-    times, names = [time for time in dataset["t"].values.tolist() if time <= until], geometry_of(model).axes
+    times = [time for time in dataset["t"].values.tolist() if time <= until]
+    names = [name for name in geometry_of(model).axes if name in dataset]
     return History(
         coordinates, times, [{name: dataset[name].values[i] for name in names} for i in range(len(times))]
     )
+
+
+class _Unity(BackendArray):
+    """1 over (t, species, neighbour, x, y), and NaN where either density has vanished."""
+
+    def __init__(self, density: Floats) -> None:
+        self._density, self.dtype = density, density.dtype
+        self.shape = (*density.shape[:2], *density.shape[1:], density.shape[2])
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._part)
+
+    def _part(self, key: tuple[Any, ...]) -> Floats:
+        factors = self._density[:, :, None, :, None], self._density[:, None, :, None]
+        first, second = (np.broadcast_to(factor, self.shape)[key] for factor in factors)
+        with np.errstate(over="ignore"):
+            return correlation(first * second, first, second)
+
+
+def with_unity(model: Model, dataset: xr.Dataset) -> xr.Dataset:
+    """Mean field keeps no table of g in a habitat. Its entries are made when they are asked for."""
+    if "g" in dataset:
+        return dataset
+    unity = indexing.LazilyIndexedArray(_Unity(dataset["density"].values))
+    return dataset.assign(g=xr.Variable(("t", *geometry_of(model).axes["g"]), unity))
 
 
 def _moments(
@@ -86,6 +117,7 @@ def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict
     kept = sorted(
         (replicate, record) for group in estimates.groups for replicate, record in group.kept.items()
     )
+    kept = [item for place, item in enumerate(kept) if item[0] == place]  # an unfinished run may have gaps
     if kept:
         densities = np.array([counts[:count] for _, (counts, _) in kept]) / options.box.side**model.dim
         dataset["trajectories"] = ("replicate", "t", "species"), densities

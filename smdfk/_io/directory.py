@@ -1,66 +1,48 @@
 """The run directory: `run.toml`, `moments.nc` and `snapshots/*.nc`."""
 
-import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import tomli_w
 
-from smdfk import _checks, _signals
+from smdfk import _signals
 from smdfk._equations.layout import Layout
 from smdfk._errors import ModelError, warn
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.steppers import StepperState
 from smdfk._integrate.time_loop import Run
 from smdfk._io import files, snapshots
+from smdfk._io.lock import sole_writer
 from smdfk._model import document
 from smdfk._model.model import Model
+from smdfk._model.text import OPENING
 
 
 class RunDirectory:
     def __init__(self, path: object, field: str = "out") -> None:
-        if not isinstance(path, str | os.PathLike) or "\0" in str(path) or not str(path):
-            raise _checks.refuse(field, path, "give the path of a folder")
-        self.path = Path(path).expanduser()
+        self.path = files.checked_folder(field, path)
         self.settings_file = self.path / "run.toml"
         self.moments_file = self.path / "moments.nc"
         self.snapshot_folder = self.path / "snapshots"
         self.sweep_file = self.path / "sweep.nc"
+        self.sums_file = self.path / "sums.nc"
         self.point_folder = self.path / "points"
 
     def snapshots(self) -> list[Path]:
         """Oldest first. A snapshot is named by its count of steps."""
-        found = [path for path in self.snapshot_folder.glob("*.nc") if path.stem.isdecimal()]
+        found = [path for path in files.listing(self.snapshot_folder) if re.fullmatch(r"\d+\.nc", path.name)]
         return sorted(found, key=lambda path: int(path.stem))
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Be the only writer, and turn SIGTERM into an exception so that the run can be saved."""
-        from filelock import FileLock, Timeout
-
-        lock = FileLock(self.path / ".lock", timeout=0)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise ModelError(
-                f"another run is writing to {self.path}: wait for it, or choose another folder"
-            ) from None
-        except OSError as error:
-            raise ModelError(
-                f"cannot write in {self.path}: {error.strerror}. Choose another folder"
-            ) from None
-        try:
+        with sole_writer(self.path), _signals.terminable():
             for folder in (self.path, self.snapshot_folder, self.point_folder):
                 for leftover in folder.glob(f".*{files.PARTIAL}"):
                     leftover.unlink()
-            with _signals.terminable():
-                yield
-        finally:
-            with suppress(OSError):
-                os.unlink(lock.lock_file)
-            lock.release()
+            yield
 
     @contextmanager
     def creating(self, overwrite: bool) -> Iterator[None]:
@@ -82,9 +64,11 @@ class RunDirectory:
     def _results(self) -> list[Path]:
         """Snapshots come before the history that they need, so that removing can stop at any point."""
         points = self.point_folder.glob("?" * 20 + ".nc")
-        return [
-            path for path in (*self.snapshots(), *points, self.sweep_file, self.moments_file) if path.exists()
-        ]
+        own = (self.sums_file, self.sweep_file, self.moments_file)
+        return [*self.snapshots(), *points, *(path for path in own if self.has(path))]
+
+    def has(self, path: Path) -> bool:
+        return path in files.listing(self.path)
 
     def clear_results(self) -> None:
         for path in self._results():
@@ -101,9 +85,7 @@ class RunDirectory:
         self.settings_file.unlink(missing_ok=True)
 
     def write_settings(self, model: Model, **tables: document.Table) -> None:
-        opening = (
-            f"# Written by smdfk, and usable as a model file.\nformat_version = {document.FORMAT_VERSION}\n"
-        )
+        opening = f"{OPENING}format_version = {document.FORMAT_VERSION}\n"
         files.write_text(self.settings_file, f"{opening}{model.to_toml()}\n{tomli_w.dumps(tables)}")
 
     def holds(self, model: Model, tables: dict[str, document.Table]) -> bool:
@@ -115,7 +97,7 @@ class RunDirectory:
         return stored == model and all(content.get(name) == table for name, table in expected.items())
 
     def read_settings(self) -> tuple[Model, document.Table]:
-        if not self.settings_file.is_file():
+        if not self.has(self.settings_file):
             raise ModelError(
                 f"{self.path} holds no run, as it has no run.toml: give a folder that was a run's `out`"
             )

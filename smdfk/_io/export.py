@@ -13,12 +13,16 @@ import xarray as xr
 from smdfk._io import files
 from smdfk._io.files import PathLike
 
+# Mean field's g is left out if it would take more rows than this.
+MOST_ONES = 10**7
+
 
 def write_csv(dataset: xr.Dataset, folder: PathLike) -> list[Path]:
     """A file for each variable, with its standard error beside it."""
-    paths = []
+    paths, folder = [], files.checked_folder("folder", folder)
     for name in map(str, dataset.data_vars):
-        if not name.endswith("_error"):
+        unity = name == "g" and dataset.attrs.get("closure") == "mf" and dataset[name].size > MOST_ONES
+        if not name.endswith("_error") and not unity:
             paths.append(Path(folder, f"{name}.csv"))
             write_table(
                 dataset[[column for column in (name, f"{name}_error") if column in dataset]], paths[-1]

@@ -58,8 +58,9 @@ def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
     """One line on how a result was computed."""
     if attributes["kind"] == "simulation":
         form = "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}"
-        return form.format_map(attributes)
-    text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
+        text = form.format_map(attributes)
+    else:
+        text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
     return text if attributes["finished"] else f"{text} (unfinished)"
 
 
@@ -70,13 +71,18 @@ def describe(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str
         for key, label in (("steps", "steps"), ("rhs_evaluations", "right-hand sides"), ("events", "events"))
         if key in stats
     ]
-    work.append(duration(stats["seconds"]))
+    work.append(
+        duration(stats["seconds"])
+        + (f" on {count(stats['threads'], 'thread')}" if "threads" in stats else "")
+    )
     if "error_estimate" in stats:
         work.append(f"estimated error {stats['error_estimate']:.1e}")
     lines.append(", ".join(work))
     if "extinction" in stats.get("outcome", ""):
         gone = [name for name in model.names if not dataset["density"].sel(species=name).any()]
         lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
+    if stats.get("stability", "stable") != "stable":
+        lines.append(f"this state is {stats['stability']}, not stable")
     return "\n".join(lines)
 
 

@@ -24,11 +24,8 @@ def combine(
     attributes: dict[str, Any],
 ) -> xr.Dataset:
     """`points` run through the axes with the last fastest. Text stands for a failure."""
-    # NetCDF allows no slash in a name, and `density` is taken by the result.
-    coords: dict[str, Any] = {
-        "initial_density" if name == "density" else name.replace("/", "_"): values
-        for name, values in axes.items()
-    }
+    # `density` is taken by the result.
+    coords: dict[str, Any] = {"initial_density" if name == "density" else name: axes[name] for name in axes}
     shape, names = tuple(map(len, axes.values())), np.array(model.names)
     solved = {index: point for index, point in enumerate(points) if not isinstance(point, str)}
     geometry = geometry_of(model)

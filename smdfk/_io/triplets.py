@@ -17,6 +17,7 @@ from smdfk._integrate.steppers import StepperState
 from smdfk._io import snapshots
 from smdfk._io.datasets import AVERAGE, labelled_triplets
 from smdfk._io.directory import RunDirectory
+from smdfk._io.files import SoundFileError
 from smdfk._model.model import Model
 from smdfk._model.reactions import is_smooth
 
@@ -60,7 +61,7 @@ class States(TripletSource):
     ) -> None:
         self._layout = geometry_of(model).layout(scheme.closure, scheme.grid)
         self._scheme, self._last = scheme, last
-        self._directory = directory and RunDirectory(directory.path.absolute())
+        self._directory = directory and RunDirectory(directory.path.absolute(), "path")
 
     def _state_at(self, t: float | None) -> StepperState:
         if self._last and (t is None or t == self._last.time):
@@ -80,6 +81,8 @@ class States(TripletSource):
         for path in self._directory.snapshots():
             try:
                 stored[snapshots.snapshot_time(path)] = path
+            except SoundFileError:
+                raise
             except ModelError:  # a damaged file does not bar the way to the others
                 continue
         index = nearest_index(list(stored), t, "there are sound snapshots")

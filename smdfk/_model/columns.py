@@ -70,9 +70,8 @@ def _delimiter(line: str) -> str | None:
         if candidate in line.strip():
             return candidate
     spaced = line.split()
-    if len(spaced) == 2 and all(parse_number(cell, decimal_comma=True) is not None for cell in spaced):
-        return None
-    return ","
+    numbers = all(parse_number(cell, decimal_comma=True) is not None for cell in spaced)
+    return None if len(spaced) == 2 and numbers and not re.search(r",\s|\s,", line.strip()) else ","
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:

@@ -13,16 +13,24 @@ from typing import Any, TypeVar
 from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model.columns import read_columns
-from smdfk._model.text import parse_number, read_text
+from smdfk._model.text import UNREADABLE, parse_number, read_text
 
 T = TypeVar("T")
 Table = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest", "invasion")
 
 _MODEL_KEYS = ("dim", "habitat", "species", "interactions")
 _RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "format_version")
+# Where keys belong, for those that are found under another heading.
+_HOMES = {
+    "above the first heading": ("dim", "habitat"),
+    "under an [[interactions]] heading": ("event", "target", "source", "strength"),
+    "under a [[species]] heading": ("name", "density", "birth", "death", "dispersal", "movement", "jump"),
+    "under a [solve] heading": ("t_end", "times", "closure", "tol", "L", "N", "dt"),
+    "under a [simulate] heading": ("box", "replicates", "seed"),
+}
 # Keys whose values stay text even when they look like numbers.
 _TEXT_KEYS = {"name", "target", "source", "file", "out"}
 
@@ -33,7 +41,7 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        raise ModelError(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}") from None
 
 
 def preset_path(name: str) -> Path:
@@ -56,6 +64,11 @@ def read_document(path: str | os.PathLike[str]) -> Table:
 
 
 def parse_document(text: str) -> Table:
+    if stray := re.search(f"^[^#\n]*{UNREADABLE}.*", text, re.MULTILINE):
+        raise ModelError(
+            f"line {text.count(chr(10), 0, stray.start()) + 1}, {stray[0].strip()[:100]!r}, has a stray byte or "
+            "letters in an unknown code page: retype them, and save the file as UTF-8"
+        )
     try:
         raw = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -75,6 +88,8 @@ def _syntax_message(text: str, error: Exception) -> str:
         remedy = "Replace the no-break space, which comes with text copied from a web page, by a plain one"
     elif re.search("[“”‘’]", line):
         remedy = "Use straight quotes"
+    elif "overwrite a value" in message:
+        remedy = "This key is given twice: a heading such as [[species]] or [[interactions]] may be missing above it"
     else:
         remedy = "Compare with the output of `smdfk example Ia`"
     return f"{message}, in {line!r}. {remedy}"
@@ -88,6 +103,12 @@ def entries(table: object, valid: Collection[str]) -> Table:
     for written, value in table.items():
         key = _checks.match(written, valid)
         if key is None:
+            for home in (home for home, keys in _HOMES.items() if written in keys):
+                raise ModelError(
+                    f"the key {written!r} belongs {home}: "
+                    + ("move it up" if home.startswith("above") else "that is missing above it, so add it")
+                    + f". The keys here are {', '.join(valid)}"
+                )
             raise ModelError(f"unknown key {written!r}: {_checks.suggestion(written, valid)}")
         if key in result:
             raise ModelError(f"the key {key!r} is given twice: keep one")
@@ -128,7 +149,7 @@ def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: 
         for column in set(values) & set(columns):
             raise ModelError(f"give either 'file' or {column!r}, not both")
         with located(file):
-            found = read_columns(folder / file, columns[0])
+            found = read_columns(folder / os.path.expanduser(file), columns[0])
             return build(kinds[name], values | dict(zip(columns, found, strict=True)))
     return build(kinds[name], values)
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,10 @@ class Profile(ABC):
         """Where it has a jump or a kink."""
         return ()
 
+    def _outside(self, half: float) -> str | None:
+        """The part of its description that lies further than that from the middle, if any."""
+        return None
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _Bump(Profile):
@@ -98,6 +102,9 @@ class GaussianProfile(_Bump):
     @property
     def _scale(self) -> float:
         return self.width
+
+    def _outside(self, half: float) -> str | None:
+        return f"its centre at {self.centre:g}" if abs(self.centre) > half else None
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -135,6 +142,9 @@ class StepProfile(_Bump):
     def _breaks(self) -> Sequence[float]:
         return [end for end in self._ends if math.isfinite(end)]
 
+    def _outside(self, half: float) -> str | None:
+        return next((f"a step at {end:g}" for end in self._breaks if abs(end) > half), None)
+
 
 @dataclass(frozen=True, repr=False)
 class TabulatedProfile(TwoColumns, Profile):
@@ -150,12 +160,15 @@ class TabulatedProfile(TwoColumns, Profile):
             self, x=x, values=values, smooth=_checks.instance("smooth", self.smooth, bool, "true or false")
         )
 
-    def _values(self, x: Floats) -> Floats:
-        if not self.smooth:
-            return np.interp(x, self.x, self.values)
+    @cached_property
+    def _curve(self) -> Callable[[Floats], Any]:
         from scipy.interpolate import CubicSpline
 
-        return np.asarray(np.maximum(CubicSpline(self.x, self.values)(np.clip(x, self.x[0], self.x[-1])), 0))
+        x, values = np.array([self.x, self.values])
+        return CubicSpline(x, values) if self.smooth else partial(np.interp, xp=x, fp=values)
+
+    def _values(self, x: Floats) -> Floats:
+        return np.asarray(np.maximum(self._curve(np.clip(x, self.x[0], self.x[-1])), 0))
 
     @cached_property
     def _greatest(self) -> float:
@@ -168,6 +181,10 @@ class TabulatedProfile(TwoColumns, Profile):
     @property
     def _breaks(self) -> Sequence[float]:
         return () if self.smooth else self.x
+
+    def _outside(self, half: float) -> str | None:
+        unused = self.x[1] <= -half * (1 - 2e-9) or self.x[-2] >= half * (1 - 2e-9)
+        return f"rows from {self.x[0]:g} to {self.x[-1]:g}" if unused else None
 
 
 PROFILES: dict[str, type[Profile]] = {

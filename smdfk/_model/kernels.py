@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,26 +74,52 @@ class Kernel(ABC):
         )
         return length
 
+    @cached_property
     def _knots(self) -> Floats:
         """Distances between which the profile is smooth and gentle."""
         return np.linspace(0.0, self.reach, math.ceil(self.reach / self._scale) + 1)
 
-    def _moment(self, power: int) -> float:
+    def _integrals(self, low: Floats, high: Floats, power: int) -> Floats:
+        """Of r^power times the profile, over stretches that have no knot inside."""
         nodes, weights = _GAUSS_RULE
-        knots = self._knots()
-        half = np.diff(knots)[:, None] / 2
-        r = knots[:-1, None] + half * (1 + nodes)
-        return float(np.sum(half * weights * r**power * self._profile(r)))
+        half = (high - low)[..., None] / 2
+        r = low[..., None] + half * (1 + nodes)
+        return np.asarray(half * weights * r**power * self._profile(r))
+
+    def _moment(self, power: int) -> float:
+        return float(np.sum(self._integrals(self._knots[:-1], self._knots[1:], power)))
 
     def _mass(self, dim: int) -> float:
         return (dim * 2.0**dim if self._square else SPHERE_AREA[dim]) * self._moment(dim - 1)
 
+    def _beyond(self, r: ArrayLike, dim: int) -> Floats:
+        """The share of the mass that lies further out than r."""
+        knots, r = self._knots, np.minimum(r, self.reach)
+        pieces = self._integrals(knots[:-1], knots[1:], dim - 1).sum(axis=-1)
+        later, place = np.append(np.cumsum(pieces[::-1])[::-1], 0), np.searchsorted(knots, r)
+        return np.asarray((later[place] + self._integrals(r, knots[place], dim - 1).sum(axis=-1)) / later[0])
+
+    def _outside(self, length: float, dim: int) -> float:
+        """The share of the mass that lies further than that along some axis."""
+        if self.reach <= length or self._square or dim == 1:
+            return float(self._beyond(length, dim))
+        # Each point of the cube's face stands for the directions that pass through it.
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        stretch = np.sqrt(1 + reduce(np.add.outer, [((1 + nodes) / 2) ** 2] * (dim - 1)))
+        angles = reduce(np.multiply.outer, [weights] * (dim - 1)) / stretch**dim
+        return float(np.sum(angles * self._beyond(length * stretch, dim)) / angles.sum())
+
     def _peak(self, dim: int) -> float:
-        return float(np.max(self._profile(self._knots()))) / self._mass(dim)
+        return float(np.max(self._profile(self._knots))) / self._mass(dim)
+
+    def _height(self, r: float) -> float:
+        """Its greatest value from there on, over its peak."""
+        later = self._profile(np.append(self._knots[self._knots > r], r))
+        return float(later.max() / self._profile(self._knots).max()) if r < self.reach else 0.0
 
     def _extent(self, level: float) -> float:
-        """The distance beyond which the kernel is below `level` times its peak."""
-        r = np.union1d(self._knots(), np.linspace(0, self.reach, 512))
+        """Beyond this it is below `level` times its peak, and causes little correlation, whatever its mass."""
+        r = np.union1d(self._knots, np.linspace(0, self.reach, 512))
         profile = self._profile(r)
         return float(r[min(np.flatnonzero(profile >= level * profile.max())[-1] + 1, len(r) - 1)])
 
@@ -193,20 +220,28 @@ class Tabulated(TwoColumns, Kernel):
             raise _checks.refuse("values", values, "give at least one value above zero")
         _checks.set_frozen(self, r=r, values=values)
 
+    @cached_property
+    def _table(self) -> Floats:
+        return np.array([self.r, self.values])
+
     @property
     def reach(self) -> float:
-        last = int(np.flatnonzero(self.values)[-1])
-        return self.r[min(last + 1, len(self.r) - 1)]
+        return float(self._knots[-1])
 
     def _profile(self, r: Floats) -> Floats:
-        return np.interp(r, self.r, self.values)
+        return np.asarray(np.interp(r, self._table[0], self._table[1]))
+
+    @cached_property
+    def _width(self) -> float:
+        return min(self.reach, feature_width(self.r, self.values))
 
     @property
     def _scale(self) -> float:
-        return min(self.reach, feature_width(self.r, self.values))
+        return self._width
 
+    @cached_property
     def _knots(self) -> Floats:
-        return np.unique([0.0, *(r for r in self.r if r <= self.reach)])
+        return np.union1d([0.0], self._table[0, : np.flatnonzero(self._table[1])[-1] + 2])
 
 
 KERNELS: dict[str, type[Kernel]] = {

@@ -118,7 +118,7 @@ class Model:
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Read a model file."""
-        return cls._from_document(document.read_document(path), Path(path))
+        return cls._from_document(document.read_document(path), Path(path).expanduser())
 
     @classmethod
     def _from_document(cls, content: document.Table, path: Path) -> Self:
@@ -137,7 +137,7 @@ class Model:
             sections += [f"[[{key}]]\n{_lines(tables.to_table(item))}" for item in items]
         text = "\n".join(sections)
         if path is not None:
-            Path(path).write_text(text, encoding="utf-8")
+            Path(path).expanduser().write_text(text, encoding="utf-8")
         return text
 
     def __repr__(self) -> str:

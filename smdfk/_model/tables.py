@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from smdfk import _checks
+from smdfk._errors import ModelError
 from smdfk._model import document
 from smdfk._model.document import Table, located
 from smdfk._model.habitat import PROFILES, Habitat
@@ -57,6 +58,11 @@ def _interaction(table: object, folder: Path) -> Interaction:
     kernel_keys = document.tagged_keys("kernel", KERNELS)
     values = document.entries(table, dict.fromkeys(document.field_names(Interaction) + kernel_keys))
     kernel = {key: values.pop(key) for key in kernel_keys if key in values}
+    if isinstance(inline := kernel.get("kernel"), dict):  # as a dispersal kernel is written
+        del kernel["kernel"]
+        for key in set(kernel) & set(document.entries(inline, kernel_keys)):
+            raise ModelError(f"the key {key!r} is given twice: keep one")
+        kernel |= inline
     values["kernel"] = document.build_tagged(kernel, "kernel", KERNELS, folder)
     return document.build(Interaction, values)
 

@@ -16,18 +16,22 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# How the files that smdfk writes begin. Those open at any size.
+OPENING = "# Written by smdfk, and usable as a model file.\n"
+_OURS = re.compile(re.escape(OPENING.strip()).encode() + rb"|dim = [123]\r?\n")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
-        with open(path, "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             data = file.read(MAX_BYTES + 1)
+            data += file.read() if _OURS.match(data) else b""
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise ModelError(f"cannot read {path}: {reason}. Check the path") from None
-    if len(data) > MAX_BYTES:
+    if len(data) > MAX_BYTES and not _OURS.match(data):
         raise ModelError(
             f"{path} is over the limit of {MAX_BYTES // 10**6} MB: check that it is the right file"
         )
@@ -44,10 +48,16 @@ def _decoded(data: bytes) -> str | None:
     try:
         return data.decode(marked[0] if marked else "utf-8")
     except UnicodeDecodeError:
-        # Western words have few accents in a row. More, or the lead bytes of Japanese kana, mean another code page.
-        return (
-            None if marked else re.sub(r"[^\0-\x7f]{3,}|[‚ƒ]", UNREADABLE, data.decode("cp1252", "replace"))
-        )
+        return None if marked else "".join(map(_decoded_line, data.splitlines(keepends=True)))
+
+
+def _decoded_line(line: bytes) -> str:
+    """A line with any letter in UTF-8 is taken as that, so that a stray byte garbles nothing else."""
+    text = line.decode("utf-8", "replace")
+    if UNREADABLE not in text or not text.replace(UNREADABLE, "").isascii():
+        return text
+    # Western words have few accents in a row. More, or the lead bytes of Japanese kana, mean another code page.
+    return re.sub(r"[^\0-\x7f]{3,}|[‚ƒ]", UNREADABLE, line.decode("cp1252", "replace"))
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float | None:

@@ -4,3 +4,5 @@ CHECKED: bool
 VARIANTS: tuple[str, ...]
 GROUP_LINES: int
 TILE_ROWS: int
+
+def bound_cores() -> set[int]: ...

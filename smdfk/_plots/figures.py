@@ -11,6 +11,7 @@ from smdfk._io import datasets, summary
 from smdfk._io.triplets import TripletSource
 from smdfk._model.model import Model
 from smdfk._plots import curves, parts, profiles
+from smdfk._plots.fonts import with_fallback_fonts
 
 # How to draw a result, by the axes that its density has after t and species.
 _STYLES: dict[tuple[Any, ...], Any] = {(): curves, ("x",): profiles}
@@ -21,7 +22,7 @@ _SOURCES = {"domain": ("L", "domain $L$"), "spacing": ("h", "spacing $h$"), "ste
 def result_figure(model: Model, dataset: xr.Dataset, triplets: TripletSource) -> Figure:
     figure: Figure = _STYLES[dataset["density"].dims[2:]].result_figure(model, dataset, triplets)
     figure.suptitle(summary.heading(model, dataset.attrs), fontsize="medium")
-    return figure
+    return with_fallback_fonts(figure)
 
 
 def comparison_figure(model: Model, shown: dict[str, xr.Dataset]) -> Figure:
@@ -31,7 +32,7 @@ def comparison_figure(model: Model, shown: dict[str, xr.Dataset]) -> Figure:
         style.draw_overlay(panels[2 * row], panels[2 * row + 1], model, shown, row)
         panels[2 * row].set_title(parts.literal(name) * (len(model.names) > 1))
     panels[0].legend(frameon=False)
-    return figure
+    return with_fallback_fonts(figure)
 
 
 def convergence_figure(series: dict[str, tuple[xr.Dataset, str]], tol: float) -> Figure:
@@ -47,7 +48,7 @@ def convergence_figure(series: dict[str, tuple[xr.Dataset, str]], tol: float) ->
         axes.set_xticks(x, [f"{value:.3g}" for value in x])
         axes.xaxis.set_minor_locator(ticker.NullLocator())
     panels[0].legend(frameon=False)
-    return figure
+    return with_fallback_fonts(figure)
 
 
 def sweep_figure(dataset: xr.Dataset) -> Figure:
@@ -76,4 +77,4 @@ def sweep_figure(dataset: xr.Dataset) -> Figure:
     figure.suptitle(
         parts.time_text(float(last["t"])) + f" ({failed} points failed)" * (failed > 0), fontsize="medium"
     )
-    return figure
+    return with_fallback_fonts(figure)

@@ -52,12 +52,14 @@ def result_figure(model: Model, dataset: xr.Dataset, triplets: TripletSource) ->
             numbers.set(ylabel="population", xlim=(-1, 1))
         else:
             parts.draw_density(numbers, dataset, row)
-        density = dataset["density"].values[-1, row]
+        shown = slice(None, None, 1 + dataset.sizes["x"] // 1000)
+        last = dataset.isel(t=-1, species=row, neighbour=row, x=shown, y=shown)
+        density = last["density"].values
         # Where hardly anyone lives, g is huge and says nothing about the population.
         occupied = density > (0.05 if "g_error" in dataset else 10 * SPARSE) * density.max()
-        g = np.where(np.outer(occupied, occupied), dataset["g"].values[-1, row, row], np.nan)
+        g = np.where(np.outer(occupied, occupied), last["g"].values, np.nan)
         smooth = is_smooth(model) and "g_error" not in dataset
-        parts.draw_correlation_map(pairs, dataset["x"].values, g, "pair correlation $g$", smooth=smooth)
+        parts.draw_correlation_map(pairs, last["x"].values, g, "pair correlation $g$", smooth=smooth)
         pairs.set(xlabel="$x$", ylabel="$y$", title=parts.time_text(times[-1]), facecolor="0.85")
     panels[0].legend(frameon=False)
     return figure

@@ -162,17 +162,20 @@ class Convergence:
         return f"error ~ exp(-{order:.3g} L)" if source == "domain" else f"order {order:.2f}"
 
     def __repr__(self) -> str:
-        flat = self._flat()
+        flat, quantities = self._flat(), self._table["quantity"].values.tolist()
         shown = [str(name) for name in flat.data_vars if not flat[name].isnull().all()]
         digits = {
-            name: 2 if name.endswith(("error", "seconds")) else 6 if name in ("L", "h", "dt") else 10
+            name: 10 if name in quantities else 2 if name.endswith(("error", "seconds")) else 6
             for name in shown
         }
         rows = [
             [summary.number(flat[name].values[run], digits[name]) for name in shown]
             for run in range(flat.sizes["run"])
         ]
-        lines = [summary.table([name.replace("_", " ") for name in shown], rows), ""]
+        lines = [
+            summary.table([name if name in quantities else name.replace("_", " ") for name in shown], rows),
+            "",
+        ]
         lines += [f"{source}: {self._order_text(source)}" for source in self._orders]
         lines += [f"{source}: not varied, so its error is not counted" for source in self._unvaried]
         limits = zip(self._extrapolated["quantity"].values, self._extrapolated.values, strict=True)

@@ -12,7 +12,7 @@ from smdfk._equations.grid import Grid
 from smdfk._errors import ModelError
 from smdfk._integrate.scheme import GRID_KEYS
 from smdfk._io import summary
-from smdfk._io.datasets import STATS
+from smdfk._io.datasets import STATS, with_unity
 from smdfk._io.export import write_csv
 from smdfk._io.files import PathLike
 from smdfk._io.triplets import TripletSource
@@ -28,7 +28,7 @@ class Result:
     """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`."""
 
     def __init__(self, model: Model, dataset: xr.Dataset, triplets: TripletSource) -> None:
-        self._model, self._dataset, self._triplets = model, dataset, triplets
+        self._model, self._dataset, self._triplets = model, with_unity(model, dataset), triplets
 
     @property
     def model(self) -> Model:

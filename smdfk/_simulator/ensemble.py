@@ -6,8 +6,9 @@ numbers, so they are exact and the same in whatever order threads or workers fin
 
 import itertools
 import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Sums:
     pairs: Floats
     triplets: Floats
     events: int = 0
+    replicates: int = 0
     # By replicate, for those that are kept: its counts by slot and species, and its last positions.
     kept: dict[int, tuple[Floats, list[Floats]]] = field(default_factory=dict)
 
@@ -46,7 +48,28 @@ class Sums:
         self.pairs += other.pairs
         self.triplets += other.triplets
         self.events += other.events
+        self.replicates += other.replicates
         self.kept |= other.kept
+
+
+@dataclass
+class Ensemble:
+    """The replicates so far, by group, and those still to run."""
+
+    pending: list[Batch]
+    groups: dict[int, Sums] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    @property
+    def replicates(self) -> int:
+        return sum(sums.replicates for sums in self.groups.values())
+
+    def add(self, batch: Batch, sums: Sums) -> None:
+        """Of the first replicates of a pending batch."""
+        if self.groups.setdefault(batch.group, sums) is not sums:
+            self.groups[batch.group].add(sums)
+        place, rest = self.pending.index(batch), replace(batch, first=batch.first + sums.replicates)
+        self.pending[place : place + 1] = [rest] * (rest.first < rest.last)
 
 
 class Experiment:
@@ -85,7 +108,11 @@ class Experiment:
         """Of the sums of all groups, and of working with them."""
         return 8 * 4 * min(GROUPS, self.options.replicates) * sum(map(math.prod, self._shapes()))
 
-    def run(self, batch: Batch, on_pause: Callable[[float], None] = lambda share: None) -> Sums:
+    def run(
+        self, batch: Batch, seconds: float, on_pause: Callable[[float], None] = lambda share: None
+    ) -> Sums:
+        """As many of the batch's replicates as begin within that time, and at least one."""
+        deadline = time.monotonic() + seconds
         options, box, loop = self.options, self.options.box, EventLoop(self.tables)
         sums = Sums(*(np.zeros(shape) for shape in self._shapes()))  # type: ignore[arg-type]
         singles = sums.singles.reshape(len(Tally), len(self.samples), -1)
@@ -98,14 +125,19 @@ class Experiment:
                 on_pause((first - batch.first + share * (last - first)) / size)
 
             census = Census(loop, box.r_max or 0, box.bins, options.triplet_bins, box.sites, paused)
-            crowded = census.run(first, last, self.times, self.slots, len(self.samples) - 1, *flat)
-            if crowded is not None:
+            reached, crowded = census.run(
+                first, last, self.times, self.slots, len(self.samples) - 1, *flat, deadline
+            )
+            if crowded:
                 raise SolverError(
-                    f"replicate {crowded} passed max_population = {options.max_population:,} at "
+                    f"replicate {reached} passed max_population = {options.max_population:,} at "
                     f"t = {loop.next_time:.4g}. End the run earlier, use a smaller box, or raise max_population"
                 )
             if first < options.keep:
                 places = [loop.positions(species) + box.origin for species in range(len(self.model.species))]
                 sums.kept[first] = sums.singles[Tally.LATEST, :, :, 0].copy(), places
+            sums.replicates = reached - batch.first
+            if time.monotonic() > deadline:
+                break
         sums.events = loop.events
         return sums

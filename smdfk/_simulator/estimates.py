@@ -4,16 +4,17 @@ import numpy as np
 
 from smdfk._arrays import Floats, Integers
 from smdfk._geometry.base import Ratio
-from smdfk._simulator.ensemble import Experiment, Sums
+from smdfk._simulator.ensemble import Ensemble, Experiment
 from smdfk._simulator.loop.census import Tally
 
 
 class Estimates:
     """Everything is by slot. g and G are ratios of ensemble means, as the moment equations define them."""
 
-    def __init__(self, experiment: Experiment, groups: list[Sums], sizes: list[int]) -> None:
+    def __init__(self, experiment: Experiment, ensemble: Ensemble) -> None:
         self._box, self._samples = experiment.options.box, experiment.samples
-        self.groups, self._sizes = groups, np.array(sizes)
+        self.groups = groups = [ensemble.groups[key] for key in sorted(ensemble.groups)]
+        self._sizes = np.array([group.replicates for group in groups])
         self._singles = np.sum([group.singles for group in groups], axis=0)
 
     def moments(self) -> dict[str, Floats]:

@@ -132,19 +132,19 @@ def _share(value: Varying, box: Box) -> tuple[float, tuple[Floats, Floats]]:
 
 def _envelope(kernel: Kernel, r: Floats) -> Floats:
     """The profile's greatest value at each distance or beyond."""
-    knots = kernel._knots()
+    knots = kernel._knots
     later = np.append(np.maximum.accumulate(kernel._profile(knots)[::-1])[::-1], 0)
     return np.where(r <= kernel.reach, np.maximum(kernel._profile(r), later[np.searchsorted(knots, r)]), 0)
 
 
 def _shape(kernel: Kernel, dim: int) -> Shape:
     # The profile is monotonic between these edges.
-    edges = np.union1d(kernel._knots(), np.linspace(0, kernel._extent(1e-4), 128))
+    edges = np.union1d(kernel._knots, np.linspace(0, kernel._extent(1e-4), 128))
     ends = kernel._profile(edges)
     volumes, highs = np.diff(edges**dim), np.maximum(ends[:-1], ends[1:])
     shells = np.column_stack((edges[:-1] ** dim, volumes, np.minimum(ends[:-1], ends[1:]), highs))
     draws = alias_table(volumes * highs, np.arange(len(highs), dtype=np.uint64)), shells
-    knots = kernel._knots()
+    knots = kernel._knots
     return Shape(kernel._formula, kernel._scale, kernel.reach, knots, kernel._profile(knots), *draws)
 
 

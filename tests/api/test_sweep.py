@@ -103,7 +103,8 @@ def test_a_task_that_kills_its_worker_fails_alone():
     def task(number, threads):
         return os._exit(1) if number == 2 else (number, threads, os.environ["OMP_NUM_THREADS"])
 
-    found = dict(pool.Pool(None, 2).run(task, range(6), seconds=100, task_bytes=0))
+    with pool.Pool(None, 2).run(task, range(6), seconds=100, task_bytes=0) as outcomes:
+        found = dict(outcomes)
     assert isinstance(found.pop(2), Exception)
     assert found == {number: (number, 1, "1") for number in (0, 1, 3, 4, 5)}
 

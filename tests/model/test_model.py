@@ -30,6 +30,15 @@ def test_kernels_integrate_to_one(kernel, dim):
     assert kernel(1.001 * kernel.reach, dim) == 0
 
 
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("kernel", KERNELS, ids=repr)
+def test_the_mass_outside_a_cube_is_what_integration_leaves(kernel, dim):
+    length, count = 0.6 * kernel.reach if kernel.reach < 1.5 else 0.25, [4000, 600, 120][dim - 1]
+    points = (np.indices((count,) * dim) + 0.5) * length / count
+    inside = kernel(np.linalg.norm(points, axis=0), dim).mean() * (2 * length) ** dim
+    assert kernel._outside(length, dim) == pytest.approx(1 - inside, abs=2e-4)
+
+
 def test_a_gaussians_range_is_its_standard_deviation_per_axis():
     assert Gaussian(0.5)(0, dim=2) == pytest.approx(1 / (2 * math.pi * 0.25), rel=1e-7)
 

@@ -17,7 +17,8 @@ def minus(x, y):
 
 
 class Hierarchy:
-    """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, shift(x, offset)
+    """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, the
+    tail(kernel, spreading) that this leaves out, shift(x, offset)
     -> position or None, weight(x), offsets(x, y) -> the offsets that lead from y to x, and own_rate(point, event)."""
 
     def __init__(self, model, closure, world):
@@ -61,7 +62,9 @@ class Hierarchy:
             if item.event == event and item.target == names[a]:
                 table, source = self.world.table(item.kernel, False), names.index(item.source)
                 rate += sum(item.strength * self.between(table, x, y) for b, y in others if b == source)
-                strengths[source] += item.strength
+                if tail := self.world.tail(item.kernel, False):
+                    rate += item.strength * tail * self.moment(((source, x),))
+                strengths[source] += item.strength * (1 - tail)
                 for offset, (_, weight) in table.items():
                     if (u := self.world.shift(x, offset)) is not None:
                         moment = self.moment((focal, *others, (source, u)))
@@ -85,6 +88,8 @@ class Hierarchy:
                 for offset, (_, weight) in table.items():
                     if (u := self.world.shift(x, offset)) is not None:
                         total += weight * self.world.weight(u) * self.events(event, (a, u), others)
+                if tail := self.world.tail(kernel, True):
+                    total += tail * self.events(event, (a, x), ()) * (self.moment(others) if others else 1)
                 for j, (b, y) in enumerate(others):
                     if event == "birth" and b == a and (landing := self.between(table, x, y)):
                         total += landing * self.events(event, (b, y), others[:j] + others[j + 1 :])

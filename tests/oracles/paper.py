@@ -10,12 +10,21 @@ def quadrature_weights(N, rule):
     return np.array([1 / 3] + [4 / 3, 2 / 3] * (N - 1) + [4 / 3, 1 / 3])
 
 
+def tail(kernel, L, dim=1):
+    """The share of a kernel's mass outside the cube of half-width L. test_model.py checks it by integration."""
+    return kernel._outside(L * (1 + 1e-12), dim)
+
+
 def kernel_table(kernel, grid):
-    """The kernel at −N..N, weighted by the share of each cell within reach, with Σ hζ·table = 1."""
+    """The kernel at −N..N, weighted by the share of each cell within reach, with Σ hζ·table = 1 − tail."""
     r = np.abs(np.arange(-grid.N, grid.N + 1)) * grid.h
     inside = np.clip(np.minimum(r + grid.h / 2, kernel.reach) - (r - grid.h / 2), 0, None) / grid.h
     table = kernel._profile(r) * inside
-    return table / np.sum(grid.h * quadrature_weights(grid.N, grid.quadrature) * table)
+    return (
+        (1 - tail(kernel, grid.L))
+        * table
+        / np.sum(grid.h * quadrature_weights(grid.N, grid.quadrature) * table)
+    )
 
 
 def square_from_cone(packed, N):
@@ -25,10 +34,12 @@ def square_from_cone(packed, N):
 
 
 def rates(model, grid, n, pair, square):
-    """d/dt of n, of F² at −N..N and of F³ on the square."""
+    """d/dt of n, of F² at −N..N and of F³ on the square. Kernels' tails past L add mean-field terms."""
     (species,), (competition,) = model.species, model.interactions
     N, h, qB, qD = grid.N, grid.h, species.birth, species.death
     zeta = quadrature_weights(N, grid.quadrature)
+    qD += competition.strength * tail(competition.kernel, grid.L) * n
+    arrivals = qB * n * tail(species.dispersal, grid.L)
 
     def lookup(table, outside):
         return lambda i: np.where(abs(i) <= N, table[np.clip(i + N, 0, 2 * N)], outside)
@@ -59,6 +70,7 @@ def rates(model, grid, n, pair, square):
         + integral(lambda j: mu(j) * qB * (F2(i + j) + F2(i - j)))
         - integral(lambda j: w(j) * (F3(i, j) + F3(-i, j)))
         + 2 * mu(i) * qB * n
+        + 2 * arrivals * n
     )
 
     i, j = np.meshgrid(i, i, indexing="ij")
@@ -67,5 +79,6 @@ def rates(model, grid, n, pair, square):
         - integral(lambda k: w(k) * (F4(i, j, k) + F4(-i, j - i, k) + F4(-j, i - j, k)))
         + (mu(i) * (F2(j - i) + F2(j)) + mu(j) * (F2(i) + F2(j - i)) + mu(i - j) * (F2(i) + F2(j))) * qB
         + integral(lambda k: mu(k) * (F3(k + i, k + j) + F3(k - i, k + j - i) + F3(k - j, k + i - j))) * qB
+        + arrivals * (F2(i) + F2(j) + F2(i - j))
     )
     return dn, d_pair, d_square

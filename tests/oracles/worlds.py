@@ -27,7 +27,7 @@ class Homogeneous:
 
     def __init__(self, model, grid, seed, scale=lambda X: 1.0):
         self.model, self.grid, self.seed, self.scale = model, grid, seed, scale
-        self.table = cache(self.table)
+        self.table, self.tail = cache(self.table), cache(self.tail)
         self.from_origin = cache(self.from_origin)
 
     def own_rate(self, point, event):
@@ -42,11 +42,20 @@ class Homogeneous:
     def offsets(self, x, y):
         return [minus(x, y)]
 
+    def per_axis(self, kernel, spreading):
+        wide = spreading and isinstance(kernel, Gaussian) and kernel.Q >= 6
+        return wide or getattr(kernel, "shape", "") == "square"
+
+    def tail(self, kernel, spreading):
+        if self.per_axis(kernel, spreading):
+            return 1 - (1 - paper.tail(kernel, self.grid.L)) ** self.model.dim
+        return paper.tail(kernel, self.grid.L, self.model.dim)
+
     def table(self, kernel, spreading):
         N, dim, h = self.grid.N, self.model.dim, self.grid.h
-        rule = h * paper.quadrature_weights(N, self.grid.quadrature)
-        per_axis = getattr(kernel, "shape", "") == "square" or (
-            spreading and isinstance(kernel, Gaussian) and kernel.Q >= 6
+        rule, per_axis = (
+            h * paper.quadrature_weights(N, self.grid.quadrature),
+            self.per_axis(kernel, spreading),
         )
 
         def value(r):
@@ -59,7 +68,7 @@ class Homogeneous:
             )
             if height > 1e-14:
                 table[offset] = np.array([height, height * math.prod(rule[k + N] for k in offset)])
-        total = sum(weight for _, weight in table.values())
+        total = sum(weight for _, weight in table.values()) / (1 - self.tail(kernel, spreading))
         return {offset: (entry / total).tolist() for offset, entry in table.items()}
 
     def is_stored(self, X):
@@ -142,8 +151,13 @@ class Habitat:
     def offsets(self, x, y):
         return [(x[0] - y[0] + lap * self.count,) for lap in (range(-3, 4) if self.periodic else [0])]
 
+    def tail(self, kernel, spreading):
+        return 0.0
+
     def table(self, kernel, spreading):
-        return Homogeneous(self.model, Grid(3 * self.grid.L, 3 * self.grid.N), 0).table(kernel, spreading)
+        """Past an absorbing edge, the share that lies one step beyond the habitat's length is lost."""
+        steps = 3 * self.grid.N if self.periodic else self.grid.N + 1
+        return Homogeneous(self.model, Grid(steps * self.grid.h, steps), 0).table(kernel, spreading)
 
     def stored(self, X):
         return (

@@ -322,14 +322,14 @@ def contents(folder):
 @pytest.mark.parametrize("which", ["run.toml", "moments.nc", "snapshot"])
 def test_a_newer_format_is_refused_untouched(stored, which):
     if which == "run.toml":
-        (stored / which).write_text((stored / which).read_text().replace("version = 1", "version = 2"))
+        (stored / which).write_text((stored / which).read_text().replace("version = 2", "version = 3"))
     else:
         with h5netcdf.File(
             RunDirectory(stored).snapshots()[-1] if which == "snapshot" else stored / which, "a"
         ) as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
     before = contents(stored)
-    with pytest.raises(ModelError, match=r"format version 2.*upgrade"):
+    with pytest.raises(ModelError, match=r"format version 3.*upgrade"):
         smdfk.resume(stored, 5)
     assert contents(stored) == before
 

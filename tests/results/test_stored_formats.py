@@ -1,4 +1,4 @@
-"""Runs that earlier releases wrote keep opening, whole. Never regenerate tests/data/format1: add a folder."""
+"""Runs that earlier releases wrote keep opening, whole. Never regenerate their folders: add one."""
 
 import shutil
 
@@ -9,22 +9,45 @@ import xarray as xr
 import smdfk
 from smdfk import Model
 from smdfk._api.load import load_sweep
+from smdfk._equations import stencils
 
 from samples import DATA
 
-FORMAT_1 = DATA / "format1"
+FORMAT_1, FORMAT_2 = DATA / "format1", DATA / "format2"
 pytestmark = pytest.mark.filterwarnings("ignore::smdfk.AccuracyWarning")
 
 
+@pytest.fixture
+def kernels_cut_at_L(monkeypatch):
+    """As they were when format 1 was written, in these runs at three or four ranges."""
+    monkeypatch.setattr(stencils, "tail_share", lambda *_: 0.0)
+
+
 @pytest.mark.parametrize("name", ["line", "pairs", "plane", "space", "habitat"])
-def test_a_run_opens_and_goes_on(name, tmp_path):
-    stored = smdfk.load(FORMAT_1 / name)
+def test_a_run_of_format_1_opens_and_goes_on(name, tmp_path, kernels_cut_at_L):
+    assert_opens_and_goes_on(FORMAT_1 / name, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["line", "habitat"])
+def test_a_run_of_format_2_opens_and_goes_on(name, tmp_path):
+    assert_opens_and_goes_on(FORMAT_2 / name, tmp_path)
+
+
+def assert_opens_and_goes_on(folder, tmp_path):
+    stored = smdfk.load(folder)
     options = {"grid": stored.grid} | {key: stored.settings[key] for key in ("closure", "method", "dt")}
     fresh = smdfk.solve(stored.model, times=[0.5], **options)
+    np.testing.assert_allclose(stored.density, fresh.density, rtol=1e-9)
     np.testing.assert_allclose(stored.g, fresh.g, rtol=1e-9)
     np.testing.assert_allclose(stored.triplet(), fresh.triplet(), rtol=1e-9)
-    resumed = smdfk.resume(shutil.copytree(FORMAT_1 / name, tmp_path / name), 1)
+    resumed = smdfk.resume(shutil.copytree(folder, tmp_path / "run"), 1)
     np.testing.assert_allclose(resumed.g, smdfk.solve(stored.model, times=[0.5, 1], **options).g, rtol=1e-9)
+
+
+def test_a_run_that_had_dropped_part_of_a_kernel_says_so_as_it_goes_on(tmp_path):
+    with pytest.warns(smdfk.AccuracyWarning, match="dropped the .* of a kernel that lies past L"):
+        resumed = smdfk.resume(shutil.copytree(FORMAT_1 / "pairs", tmp_path / "run"), 1)
+    assert resumed.g.sel(t=0.5).equals(smdfk.load(FORMAT_1 / "pairs").g.sel(t=0.5))
 
 
 def test_a_run_that_was_stopped_while_refining_opens_and_goes_on(tmp_path):
@@ -38,7 +61,7 @@ def test_a_run_that_was_stopped_while_refining_opens_and_goes_on(tmp_path):
     )
 
 
-def test_a_steady_state_opens():
+def test_a_steady_state_opens(kernels_cut_at_L):
     stored = smdfk.load(FORMAT_1 / "steady")
     np.testing.assert_allclose(
         stored.triplet(), smdfk.steady_state(stored.model, grid=stored.grid).triplet(), rtol=1e-7
@@ -61,3 +84,17 @@ def test_a_sweep_opens_and_goes_on(tmp_path):
         smdfk.sweep(Model.preset("Ib"), {"birth": [0.4, 0.6]}, closure="mf", out=folder), stored
     )
     assert {path: path.read_bytes() for path in folder.glob("points/*")} == before
+
+
+def test_an_unfinished_simulation_opens_and_goes_on(tmp_path):
+    with pytest.warns(UserWarning, match="3 of 6 replicates"):
+        stored = smdfk.load(FORMAT_2 / "simulation")
+    resumed = smdfk.resume(shutil.copytree(FORMAT_2 / "simulation", tmp_path / "run"))
+    assert (resumed.finished, resumed.settings["replicates"]) == (True, 6)
+    assert resumed.trajectories.equals(stored.trajectories)
+
+
+def test_a_sweep_with_a_slash_in_a_name_opens():
+    assert load_sweep(FORMAT_2 / "sweep")["density"].sel({"a/b.death": 0.1}, species="a/b") == pytest.approx(
+        5 / np.e**0.1
+    )

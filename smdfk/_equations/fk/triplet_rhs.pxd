@@ -35,7 +35,8 @@ cdef struct Coupling:
 # LANES lines. They hold one point in common, and the others at `held`, `held` + 1, ...
 cdef struct Group:
     int64_t held, start, stop  # rows; results are wanted from `start` to `stop`
-    double inverse[LANES]      # 1 / F² of the held pair
+    double pair[LANES]         # F² of the held pair
+    double inverse[LANES]      # and what FK takes for 1 over it
 
 
 # What one thread needs only while it computes a panel.
@@ -62,12 +63,14 @@ cdef class TripletRHS:
     cdef Scheduler scheduler
     cdef Panel *panels      # one for each slot of the scheduler
     cdef Workspace *spaces  # one for each thread
-    cdef list arrays
+    cdef list arrays, own_rates
+    cdef object arrival_rows
     cdef public int threads  # may be lowered from what it was built for, and raised again
     cdef int species, reaction_count, coupling_count, groups
     cdef int64_t batches, rows, halo, widest, chunk, far_stride, far_step, far_limit
     cdef Buffer uneven_rows     # those whose lines are loaded times a quadrature weight ζ
     cdef Buffer uneven_shares   # 1 − 1/ζ of each
+    cdef Buffer arrivals        # [species][row]: from afar; empty if there are none
     cdef public double ceiling  # on the closure's rate; 0 for none
     # What the current pass does.
     cdef int first, second
@@ -84,6 +87,7 @@ cdef class TripletRHS:
     ) noexcept nogil
     cdef void store(self, const Panel *panel, int phase, Buffer out) noexcept nogil
     cdef void compute(self, Panel *panel) noexcept nogil
+    cdef void add_arrivals(self, Panel *panel, int a, int g) noexcept nogil
     cdef void add_neighbours(self, Panel *panel, const Coupling *coupling, int64_t margin) noexcept nogil
     cdef void add_events(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil
     cdef void add_offspring(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil

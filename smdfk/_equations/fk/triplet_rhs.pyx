@@ -7,6 +7,7 @@ happen to, run along the line F(x) = F³(x, y, z). With the FK closure an event 
 
 where K is F³ over its Kirkwood product, so that F⁴ is never formed. The line's share of dF³/dt is −E if
 the reaction removes, μ ∗ E on the line of its product, and if it breeds the offspring of y and z that land at x.
+Arrivals from afar add their density times F²(y, z).
 
 The `near` table holds w g K(y; x, u) and the `far` table K(z; x, u). Their product is the same for
 (x, u) and (u, x), so each is formed once and used both ways. Eight lines with adjacent z lie side by
@@ -50,7 +51,7 @@ cdef class TripletRHS:
         cdef LineReaction *reaction
         cdef int64_t transform = 0
         self.ops = vector_ops(variant)
-        self.arrays = []
+        self.arrays, self.own_rates = [], []
         self.species, self.threads, self.groups, self.batches = species, threads, groups, 1
         self.reaction_count = len(reactions)
         self.halo = SLACK + max([given.halo for given in reactions], default=0)
@@ -66,7 +67,8 @@ cdef class TripletRHS:
             reaction.product = -1 if given.product is None else given.product
             rate = own(given, self.halo, self.rows)
             reaction.rate = 0 if given.neighbours or np.ndim(rate) else rate
-            reaction.own = keep(self.arrays, np.broadcast_to(rate, self.rows))
+            self.own_rates.append(np.full(self.rows, rate, dtype=float))
+            reaction.own = view(self.own_rates[index])
             reaction.first_coupling = self.coupling_count
             direct = np.zeros((species, 2 * (self.rows + LANES) + 1))
             for source, stencil in given.neighbours.items():
@@ -88,6 +90,14 @@ cdef class TripletRHS:
             self.spaces[index].lines = self.allocate(species * groups * self.rows * LANES)
             self.spaces[index].sums = self.allocate(groups * self.rows * LANES)
             self.spaces[index].scratch = self.allocate(max(transform * LANES, self.rows + 2 * LANES))
+
+    def set_mean_field(self, rates, arrivals):
+        """Each entry is a number, or a value for each row."""
+        for index, rate in enumerate(rates):
+            self.own_rates[index][:] = rate
+        self.arrival_rows = np.empty((self.species, self.rows))
+        self.arrival_rows[:] = np.reshape(arrivals, (self.species, -1))
+        self.arrivals = view(self.arrival_rows.ravel())
 
     def add_rate(self, list events, double[::1] out, bint fourier):
         """Add the share of every line to `out`, taking the tables a chunk of k or a batch of panels at a time."""
@@ -176,6 +186,8 @@ cdef class TripletRHS:
         for a in range(self.species):
             for g in range(panel.groups):
                 _clear(part(panel.results, a * self.groups + g, size), &panel.group[g], 0)
+                if self.arrivals.size and self.k0 == 0:
+                    self.add_arrivals(panel, a, g)
         for c in range(self.reaction_count):
             reaction = &self.reactions[c]
             active = self.k0 == 0
@@ -195,6 +207,15 @@ cdef class TripletRHS:
                 self.add_events(panel, reaction, g)
                 if reaction.breeds and self.k0 == 0:
                     self.add_offspring(panel, reaction, g)
+
+    cdef void add_arrivals(self, Panel *panel, int a, int g) noexcept nogil:
+        cdef const Group *group = &panel.group[g]
+        cdef const double *arrivals = part(self.arrivals, a, self.rows).data
+        cdef double *result = part(panel.results, a * self.groups + g, self.rows * LANES).data
+        cdef int64_t x, lane
+        for x in range(group.start, group.stop):
+            for lane in range(LANES):
+                result[x * LANES + lane] += arrivals[x] * group.pair[lane]
 
     cdef void add_neighbours(self, Panel *panel, const Coupling *coupling, int64_t margin) noexcept nogil:
         """Add to `sums` for the wanted rows and `margin` more on each side."""

@@ -5,7 +5,7 @@ times a rate, the rate is made of conditional densities that count as zero where
 negligible, and it is held under a ceiling. A loss is then always a bounded rate times what is there.
 """
 
-import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,29 +15,50 @@ from smdfk._arrays import Floats
 from smdfk._equations.closures import reciprocal
 from smdfk._equations.equations import Equations
 from smdfk._equations.fk import tuning
-from smdfk._equations.grid import Grid
-from smdfk._equations.stencils import Stencil, grid_reactions
+from smdfk._equations.stencils import Stencil
 from smdfk._geometry.habitat.triplets import HabitatRHS
 from smdfk._geometry.homogeneous.convolution import MILD_RANGE
 from smdfk._geometry.homogeneous.pairs import limit_crowding
 from smdfk._heuristics import CROWDING_LIMIT, NEGLIGIBLE, NOTABLE
-from smdfk._model.reactions import kernels
 
 if TYPE_CHECKING:
     from smdfk._geometry.habitat.layout import HabitatLayout
 
 
 class _Matrix:
-    """A kernel between sites: `values` as they are, and `weights` sparse and ready to integrate over u."""
+    """A kernel between sites: `values` as they are, and `weights` sparse and ready to integrate over u.
+
+    Only pairs need those tables, so they are made on first use.
+    """
 
     def __init__(self, layout: "HabitatLayout", stencil: Stencil) -> None:
+        self._layout, self._stencil = layout, stencil
+        self.strength = float(2 * stencil.weights.sum() - stencil.weights[0])
+
+    def _table(self, by_distance: Floats) -> Floats:
+        return self._layout.by_offset(by_distance, np.subtract.outer(*[np.arange(self._layout.count)] * 2))
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._table(self._stencil.values)
+
+    @cached_property
+    def weights(self) -> Any:
         from scipy import sparse
 
-        offsets = np.subtract.outer(*[np.arange(layout.count)] * 2)
-        self.values = layout.by_offset(stencil.values, offsets)
-        self.weights = sparse.csr_array(layout.by_offset(stencil.weights, offsets) * layout.weights)
-        self.strength = float(2 * stencil.weights.sum() - stencil.weights[0])
-        self._places = self.weights.nonzero()
+        return sparse.csr_array(self._table(self._stencil.weights) * self._layout.weights)
+
+    @cached_property
+    def _places(self) -> Any:
+        return self.weights.nonzero()
+
+    def integral(self, density: Floats) -> Floats:
+        """Summed directly, as the rounding noise of a transform would seed the empty space ahead of a front."""
+        if self._layout.closure.order > 1:
+            return np.asarray(self.weights @ density)
+        taps, edge = self._stencil.weights, "wrap" if self._layout.periodic else "constant"
+        padded = np.pad(density * self._layout.weights, len(taps) - 1, edge)  # type: ignore[call-overload]
+        return np.convolve(padded, np.r_[taps[:0:-1], taps], "valid")
 
     def times(self, field: Floats) -> Any:
         """The weights, each multiplied by the field at its (x, u)."""
@@ -50,16 +71,14 @@ class HabitatEquations(Equations):
     _triplets: HabitatRHS | None
 
     def __init__(self, layout: "HabitatLayout", threads: int) -> None:
-        # A kernel may be longer than the habitat, so its table is not cut there.
-        reach = max((kernel.reach for kernel in kernels(layout.model)), default=0)
-        steps, triplets = 2 + math.ceil(reach / layout.grid.h), None
-        self._reactions = reactions = grid_reactions(layout.model, Grid(steps * layout.grid.h, steps))
+        self._reactions = reactions = layout.reactions()
+        triplets = None
         if layout.closure.order == 3:
             threads = tuning.team(layout, reactions, threads)
             triplets = HabitatRHS(layout, reactions, threads, layout.table_budget, _machine.variant())
         super().__init__(layout, triplets)
         self._own = [layout.along(reaction.profile or reaction.rate) for reaction in reactions]
-        self._spreads = [reaction.landing and _Matrix(layout, reaction.landing) for reaction in reactions]
+        self._spreads = [_Matrix(layout, item.landing) if item.landing else None for item in reactions]
         self._neighbours = [
             {source: _Matrix(layout, stencil) for source, stencil in reaction.neighbours.items()}
             for reaction in reactions
@@ -76,9 +95,9 @@ class HabitatEquations(Equations):
                 single += (
                     matrix.times(higher[0][a, source]).sum(axis=1)
                     if higher
-                    else density[a] * (matrix.weights @ density[source])
+                    else density[a] * matrix.integral(density[source])
                 )
-            arrivals = spread.weights @ single if spread else 0
+            arrivals = spread.integral(single) if spread else 0
             rates[0][a] += arrivals * (p == a) - reaction.removes * single
             if p not in (a, None):
                 rates[0][p] += arrivals

@@ -1,5 +1,6 @@
 """Grids and norms in a habitat."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,14 +9,16 @@ import numpy as np
 
 from smdfk import _checks, _heuristics
 from smdfk._arrays import Floats, Integers
-from smdfk._equations.closures import Closure, correlation
+from smdfk._equations.closures import CLOSURES, Closure, correlation
 from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._geometry.base import Box, Geometry, Ratio, relative, shared_nodes
+from smdfk._geometry.habitat.features import missed
 from smdfk._geometry.habitat.layout import HabitatLayout
 from smdfk._geometry.interpolation import resampled
 from smdfk._integrate.history import History
-from smdfk._model.habitat import Habitat, StepProfile
-from smdfk._model.reactions import is_smooth, kernels, profiles
+from smdfk._model.habitat import Habitat, Profile, StepProfile
+from smdfk._model.reactions import is_smooth, kernels, profiles, reactions
+from smdfk._model.species import VARYING_FIELDS
 
 _SINGLE, _PAIR, _OUTER = ("species",), ("species", "neighbour"), "tax,tby->tabxy"
 
@@ -55,7 +58,8 @@ class HabitatGeometry(Geometry):
         return replace(given, N=given.N or min(multiple * math.ceil(count / multiple), MAX_N))
 
     def cruder_grids(self, grid: Grid, stretch: float) -> tuple[Grid, Grid]:
-        wide = replace(grid, N=max(2, math.ceil(sizes(grid)[1] / stretch)))
+        count = sizes(grid)[1]
+        wide = replace(grid, N=max(2, min(math.ceil(count / stretch), count - 1)))
         return wide, wide
 
     @property
@@ -68,22 +72,64 @@ class HabitatGeometry(Geometry):
             place for item in profiles(self.model) if isinstance(item, StepProfile) for place in item._breaks
         ]
         ours, theirs = shared_nodes(x, other, jumps + [-length / 2] * (not is_smooth(self.model)))
+        total, density = first.stacked("population"), first.stacked("density")[..., ours]
+        return max(
+            self._difference_between_nodes(first, second) if 8 * len(ours) < len(other) + 8 else 0.0,
+            relative(total, second.stacked("population"), _heuristics.GONE * total.max(axis=0) + 1e-200),
+            relative(density, second.stacked("density")[..., theirs], self.density_floor(first)[..., ours]),
+            self._g_difference(first, second, ours, theirs) if "g" in first.records[0] else 0.0,
+        )
+
+    def _difference_between_nodes(self, first: History, second: History) -> float:
+        """For grids that share few nodes."""
+        x, other = first.coordinates["x"], second.coordinates["x"]
+        density, floor = (
+            resampled(x, values, other, is_smooth(self.model))
+            for values in (first.stacked("density"), self.density_floor(first))
+        )
+        inside = other <= x[-1]
+        return max(
+            relative(density[..., inside], second.stacked("density")[..., inside], floor[..., inside]),
+            relative(first.stacked("g0"), second.stacked("g0"), 1.0),
+        )
+
+    def unseen(self, grid: Grid, horizon: float) -> float:
+        x, found = self.layout(CLOSURES["mf"], grid).x, [0.0]
+        spreads = [reaction.spread._scale for reaction in reactions(self.model) if reaction.spread]
+        window = max(2 * grid.h, min([self._habitat.length / _heuristics.HABITAT_STEPS, *spreads]))
+        for species, field in itertools.product(self.model.species, VARYING_FIELDS):
+            profile = getattr(species, field)
+            if isinstance(profile, Profile) and not isinstance(
+                profile, StepProfile
+            ):  # cells hold their share of a step
+                weight = horizon if field != "density" else 1 / (profile._greatest or 1.0)
+                found.append(weight * missed(profile, self._habitat, x, window))
+        return max(found)
+
+    def warnings(self) -> list[str]:
+        half, found = self._habitat.length / 2, []
+        for species, field in itertools.product(self.model.species, VARYING_FIELDS):
+            profile = getattr(species, field)
+            if isinstance(profile, Profile) and (part := profile._outside(half * (1 + 1e-9))):
+                found.append(
+                    f"the {field} of {species.name!r} has {part}, but the habitat runs from {-half:g} to {half:g} and "
+                    "the rest is ignored: measure x from the habitat's middle, or raise its length"
+                )
+        return found
+
+    def _g_difference(self, first: History, second: History, ours: Integers, theirs: Integers) -> float:
+        x, other = first.coordinates["x"], second.coordinates["x"]
         apart = np.abs(np.subtract.outer(x[ours], x[ours]))
         clear = np.ones(apart.shape, dtype=bool)
         for kernel in kernels(self.model) if len(x) != len(other) else ():
-            for image in (apart, length - apart) if not kernel._smooth else ():
+            for image in (apart, self._habitat.length - apart) if not kernel._smooth else ():
                 clear &= np.abs(image - kernel.reach) > other[1] - other[0]
 
         def at(values: Floats, nodes: Integers) -> Floats:
             return values[..., nodes[:, None], nodes][..., clear]
 
-        total, density = first.stacked("population"), first.stacked("density")[..., ours]
-        return max(
-            relative(total, second.stacked("population"), _heuristics.GONE * total.max(axis=0) + 1e-200),
-            relative(density, second.stacked("density")[..., theirs], self.density_floor(first)[..., ours]),
-            relative(
-                at(first.stacked("g"), ours), at(second.stacked("g"), theirs), at(self.g_floor(first), ours)
-            ),
+        return relative(
+            at(first.stacked("g"), ours), at(second.stacked("g"), theirs), at(self.g_floor(first), ours)
         )
 
     def pair_product(self, density: Floats) -> Floats:
@@ -119,6 +165,10 @@ class _HabitatBox(Box):
 
     def binned(self, solved: Any) -> tuple[Floats, Floats]:
         x, density = solved["x"].values, solved["density"].values
+        if solved.attrs["closure"] == "mf":
+            binned = resampled(x, density, self.samples.ravel(), is_smooth(self.model))
+            binned = binned.reshape(*density.shape[:-1], self.bins, -1).mean(axis=-1)
+            return binned, correlation(*[np.einsum(_OUTER, binned, binned)] * 2)
         averaging = resampled(x, np.eye(len(x)), self.samples.ravel(), is_smooth(self.model))
         averaging = averaging.reshape(len(x), self.bins, -1).mean(axis=-1)
         pairs = np.nan_to_num(solved["g"].values) * np.einsum(_OUTER, density, density)

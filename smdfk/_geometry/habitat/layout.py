@@ -10,14 +10,18 @@ from smdfk import _checks
 from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import correlation
 from smdfk._equations.fk import tuning
-from smdfk._equations.grid import distances
+from smdfk._equations.grid import MAX_N, Grid, distances
 from smdfk._equations.layout import RELABELLINGS, Layout, Symmetries
+from smdfk._equations.stencils import Stencil, misfit, stencil
 from smdfk._geometry.habitat.equations import HabitatEquations
 from smdfk._heuristics import SPARSE
 from smdfk._model.habitat import Profile, Varying, greatest
+from smdfk._model.kernels import Kernel
 
 # Gregory's corrections, which make the trapezoid rule of sixth order at an absorbing edge.
 EDGE_WEIGHTS = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)
+# A kernel that passes this many times around a periodic habitat is taken as level from there on.
+MOST_LAPS = 200
 
 
 def tetrahedron(k: Integers) -> Integers:
@@ -32,6 +36,26 @@ class HabitatLayout(Layout):
     def equations(self, threads: int) -> HabitatEquations:
         return HabitatEquations(self, threads)
 
+    def _unrolled(self, kernel: Kernel) -> Grid:
+        steps = min(
+            2 + math.ceil(kernel.reach / self.grid.h), (MOST_LAPS if self.periodic else 1) * self.N + 1
+        )
+        return Grid(min(steps, MAX_N) * self.grid.h, min(steps, MAX_N))
+
+    def misfit(self, kernel: Kernel) -> float:
+        return misfit(self._unrolled(kernel), 1, kernel)
+
+    def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
+        """One that is longer than the habitat is wrapped around it, or loses its tail over the edge."""
+        h, whole = self.grid.h, stencil(self._unrolled(kernel), 1, kernel, strength)
+        if whole.reach <= self.N and not whole.tail:
+            return whole
+        if not self.periodic:
+            return Stencil(whole.values[: self.count], whole.weights[: self.count])
+        weights = self.by_offset(whole.weights, np.arange(self.N // 2 + 1)) + whole.tail / self.N
+        weights[-1] /= 2 - self.N % 2  # the opposite site is met both ways
+        return Stencil(weights / h, weights)
+
     def rate_seconds(self) -> float:
         taps, order = sum(2 * (spread + sum(near)) + 10 for spread, near in self.reaches), self.closure.order
         lower: float = self.species * self.N ** min(order, 2) * taps * (1 + 2 * (order == 3))
@@ -43,8 +67,10 @@ class HabitatLayout(Layout):
         return tuning.table_budget(self.size, 4)
 
     def scratch_bytes(self, threads: int) -> float:
-        matrices = sum(2 + self.species + len(near) for _, near in self.reaches) + 4 * self.species**2
-        return 8.0 * (matrices * self.N**2 + self.table_budget * (self.closure.order == 3))
+        matrices: int = sum(2 + self.species + len(near) for _, near in self.reaches) + 4 * self.species**2
+        return 8.0 * float(
+            matrices * self.N ** min(self.closure.order, 2) + self.table_budget * (self.closure.order == 3)
+        )
 
     @property
     def periodic(self) -> bool:
@@ -143,18 +169,23 @@ class HabitatLayout(Layout):
         return {"x": self.x, "y": self.x}
 
     def observe(self, state: Floats) -> dict[str, Floats]:
+        """Mean field has no g to keep: see `datasets.with_unity`."""
         density, *higher = self.split(state)
         with np.errstate(over="ignore", invalid="ignore"):
-            first, second = density[:, None, :, None], density[None, :, None, :]
-            pairs = higher[0] if higher else first * second
-            together = np.einsum("abxx,x->ab", pairs, self.weights)
             by_chance = np.einsum("ax,bx,x->ab", density, density, self.weights)
-        return {
+            together = np.einsum("abxx,x->ab", higher[0], self.weights) if higher else by_chance
+        found = {
             "density": density.copy(),
-            "g": correlation(pairs, first, second),
             "population": np.einsum("ax,x->a", density, self.weights * self.grid.h),
             "g0": correlation(together, by_chance),
         }
+        if higher:
+            found["g"] = correlation(higher[0], density[:, None, :, None], density[:, None])
+        return found
+
+    @property
+    def observed_size(self) -> int:
+        return int((self.species * self.count) ** min(self.closure.order, 2))
 
     @property
     def widest_window(self) -> int:

@@ -10,6 +10,7 @@ from smdfk import _heuristics
 from smdfk._arrays import Floats
 from smdfk._equations.closures import Closure
 from smdfk._equations.grid import MAX_N, Grid, sizes
+from smdfk._equations.stencils import tail_share
 from smdfk._geometry.base import Box, Geometry, relative, shared_nodes
 from smdfk._geometry.homogeneous.box import periodic_box
 from smdfk._integrate.history import History
@@ -55,6 +56,14 @@ class HomogeneousGeometry(Geometry):
         """The largest |g − 1| at each distance, at any time."""
         scaled = np.nan_to_num(np.abs(history.stacked("g") - 1) / self.g_floor(history))
         return np.asarray(scaled.reshape(-1, scaled.shape[-1]).max(axis=0))
+
+    def structure(self, history: History) -> float:
+        return min(float(self._excess(history).max()), 1.0)
+
+    def beyond(self, grid: Grid) -> float:
+        """A tail's mass counts by how far from level it can be: its height against the peak."""
+        length, dim = sizes(grid)[0], self.model.dim
+        return max(tail_share(grid, dim, kernel) * kernel._height(length) for kernel in kernels(self.model))
 
     def tail(self, history: History) -> float:
         excess = self._excess(history)

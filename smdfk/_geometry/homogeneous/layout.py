@@ -8,7 +8,7 @@ from smdfk._arrays import SLAB, Floats, Integers
 from smdfk._equations.equations import Equations, Triplets
 from smdfk._equations.grid import distances
 from smdfk._equations.layout import Layout
-from smdfk._equations.stencils import GridReaction, grid_reactions
+from smdfk._equations.stencils import GridReaction
 from smdfk._geometry.homogeneous.pairs import PairEquations
 from smdfk._model.habitat import greatest
 
@@ -80,6 +80,10 @@ class HomogeneousLayout(Layout):
         g = self.pair_correlation(state, 0 * along_axis, along_axis)
         return {"density": state[: self.species].copy(), "g": g}
 
+    @property
+    def observed_size(self) -> int:
+        return self.species**2 * (self.N + 1)
+
     def from_pairs(self, lower: Floats) -> Floats:
         state = np.empty(self.size)
         state[: len(lower)] = lower
@@ -103,7 +107,7 @@ class HomogeneousLayout(Layout):
 
 class _HomogeneousEquations(Equations):
     def __init__(self, layout: HomogeneousLayout, threads: int) -> None:
-        reactions = grid_reactions(layout.model, layout.grid)
+        reactions = layout.reactions()
         super().__init__(layout, layout.triplets(reactions, threads) if layout.closure.order == 3 else None)
         self._pairs = PairEquations(layout, reactions, self._natural_rate, self._triplets)
 

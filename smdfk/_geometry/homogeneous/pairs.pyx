@@ -28,14 +28,14 @@ cdef class _Table:
 
     cdef int source
     cdef int64_t reach
-    cdef double strength
+    cdef double strength, tail  # of the part within L, and of the rest
     cdef const int64_t[::1] places
     cdef const double[::1] values, weights, counts
 
     def __init__(self, stencil, places, int source=0):
         counts = multiplicity(stencil.reach, places.ndim)
         self.source, self.reach = source, stencil.reach
-        self.strength = np.vdot(stencil.weights, counts)
+        self.strength, self.tail = np.vdot(stencil.weights, counts), stencil.tail
         self.places = _corner(places, stencil.reach)
         self.values, self.weights, self.counts = stencil.values.ravel(), stencil.weights.ravel(), counts.ravel()
 
@@ -69,7 +69,8 @@ cdef class PairEquations:
     cdef const int64_t[::1] inner, originals
     cdef double[:, :, ::1] fields, change
     cdef double[:, ::1] stored
-    cdef double[::1] field, integral, weights, mirrored
+    cdef double[::1] field, integral, weights, mirrored, rates, arrivals
+    cdef bint far  # whether any kernel has a tail
     cdef readonly object events
     cdef readonly bint limited, mild
 
@@ -91,6 +92,8 @@ cdef class PairEquations:
         self.field, self.integral, self.weights = np.zeros((3, places.size))
         self.stored = np.zeros((self.species, places.size))
         self.mirrored = np.zeros(2 * self.extent + 1)
+        self.rates, self.arrivals = np.zeros(len(reactions)), np.zeros(self.species)
+        self.far = any([reaction.reaches_far for reaction in reactions])
 
     def add_rate(self, const double[::1] state, double[::1] out):
         """Add to the density and pair parts of `out`, leaving `events` for the loop over triplets."""
@@ -100,12 +103,16 @@ cdef class PairEquations:
         cdef int64_t i, stored = self.inner.shape[0]
         cdef double single
         self.limited = False
+        self.arrivals[:] = 0
         if self.order > 1:
             self.unpack(state)
         for index in range(len(self.reactions)):
             reaction = self.reactions[index]
             a = reaction.species
-            single = reaction.rate * state[a]
+            self.rates[index] = reaction.rate
+            for table in reaction.neighbours:
+                self.rates[index] += table.tail * state[table.source]
+            single = self.rates[index] * state[a]
             for table in reaction.neighbours:
                 if self.order == 1:
                     single += table.strength * state[a] * state[table.source]
@@ -119,6 +126,15 @@ cdef class PairEquations:
             if self.order > 1:
                 self.find_events(index, reaction, state)
                 self.add_change(reaction, single)
+            if reaction.spread is not None:
+                self.arrivals[reaction.product] += reaction.spread.tail * single
+        if self.far and self.order > 1:
+            for a in range(M):
+                for b in range(M):
+                    for i in range(stored):
+                        self.change[a, b, i] += self.arrivals[a] * state[b]
+        if self.far and self.order == 3:
+            self.triplets.set_mean_field(self.rates, self.arrivals)
         if self.order > 1:
             for a in range(M):
                 for b in range(M):
@@ -151,7 +167,7 @@ cdef class PairEquations:
         cdef int64_t i
         for b in range(self.species):
             for i in range(self.fields.shape[2]):
-                reaction.events[b, i] = reaction.rate * self.fields[a, b, i]
+                reaction.events[b, i] = self.rates[index] * self.fields[a, b, i]
         for table in reaction.neighbours:
             b = table.source
             for i in range(table.places.shape[0]):

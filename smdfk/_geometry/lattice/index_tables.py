@@ -77,7 +77,7 @@ class Term:
     def __init__(
         self, tables: IndexTables, index: int, reaction: GridReaction, source: int, leads: bool
     ) -> None:
-        self.index, self.reaction, self.source = index, reaction, source
+        self.index, self.reaction, self.source, self.leads = index, reaction, source, leads
         self._extent, self._dim = tables.extent, tables.layout.model.dim
         self.rate, self.breeds = reaction.rate * leads, reaction.breeds and leads
         self.own = np.full(2 * tables.extent + 1, self.rate)

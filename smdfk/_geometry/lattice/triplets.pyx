@@ -46,7 +46,7 @@ cdef class LatticeRHS:
     cdef public int threads
     cdef const VectorOps *ops
     cdef Volume volume
-    cdef object tables, arrays, bound
+    cdef object tables, arrays, bound, arrivals
     cdef Group[::1] groups
     cdef const int64_t[:, ::1] sources
     cdef Buffer shares, work, near, far
@@ -85,6 +85,11 @@ cdef class LatticeRHS:
         self.volume.pairs, self.volume.inverse = keep(self.bound, pairs), keep(self.bound, reciprocal(pairs))
         self.volume.density, self.volume.triplets = view(density), view(triplets.ravel())
 
+    def set_mean_field(self, rates, arrivals):
+        self.arrivals = arrivals
+        for term in self.tables.terms:
+            term.own[:] = rates[term.index] * term.leads
+
     cdef void take(self, term) except *:
         self.target, self.source, self.rate = term.reaction.species, term.source, term.rate
         self.product = -1 if term.reaction.product is None else term.reaction.product
@@ -122,6 +127,8 @@ cdef class LatticeRHS:
         cdef int64_t index, batch, stop, size = 16 * self.threads
         cdef int first, second
         memset(self.shares.data, 0, self.shares.size * sizeof(double))
+        if self.arrivals is not None:
+            self.add_from_afar(self.arrivals)
         self.parents_width = self.tables.field_width
         for term in self.tables.terms:
             self.take(term)
@@ -138,6 +145,20 @@ cdef class LatticeRHS:
                             self.add_group(index, part(self.work, threadid(), 4 * self.cells))
                         PyErr_CheckSignals()
         self.collect(view(out))
+
+    cdef void add_from_afar(self, const double[::1] arrivals) noexcept:
+        cdef int64_t M = self.volume.species, index, names, place, stop
+        cdef const double *pairs
+        cdef double *out
+        cdef Point s
+        for index in prange(self.groups.shape[0], nogil=True, num_threads=self.threads, schedule="dynamic"):
+            s = self.groups[index].held
+            stop = self.groups[index + 1].share if index + 1 < self.groups.shape[0] else self.share_size
+            for names in range(M * M * M):
+                pairs = pair_row(&self.volume, self.volume.pairs, names // M % M, names % M, s.i, s.j)
+                out = part(self.shares, names, self.share_size).data
+                for place in range(self.groups[index].share, stop):
+                    out[place] = arrivals[names // (M * M)] * pairs[clipped(&self.volume, s.k + (place & LANES - 1))]
 
     cdef void collect(self, Buffer out) noexcept:
         cdef int64_t M = self.volume.species, entry, names, role, code, a, b, c

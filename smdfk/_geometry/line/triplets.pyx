@@ -163,6 +163,8 @@ cdef class LineRHS(TripletRHS):
         cdef Group *group
         cdef const double *inverse = self.inverse_pair(self.first, self.second, 0, N + 2)
         cdef double outside = inverse[N + 1] * item(self.edge, self.first * self.species + self.second)
+        cdef const double *pairs = part(self.cone.pairs, self.first * self.species + self.second, N + 1).data
+        cdef double unrelated = item(self.cone.density, self.first) * item(self.cone.density, self.second)
         panel.held, panel.far_start = self.origin, self.halo
         panel.groups = <int>min(2 * N // LANES + 1 - index * self.groups, self.groups)
         for g in range(panel.groups):
@@ -173,6 +175,7 @@ cdef class LineRHS(TripletRHS):
             group.stop = self.origin + min((s + LANES - 1) // 2, N) + 1
             for lane in range(LANES):
                 group.inverse[lane] = inverse[s + lane] if s + lane <= N else outside
+                group.pair[lane] = pairs[s + lane] if s + lane <= N else unrelated
             low, high = min(low, group.start - self.halo), max(high, group.stop + self.halo)
         for a in range(self.species):
             for block in range(low // BLOCK, (high + BLOCK - 1) // BLOCK):

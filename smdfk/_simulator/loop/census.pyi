@@ -30,4 +30,5 @@ class Census:
         singles: Floats,
         pairs: Floats,
         triplets: Floats,
-    ) -> int | None: ...
+        deadline: float,
+    ) -> tuple[int, bool]: ...

@@ -1,6 +1,7 @@
 """Running replicates, and counting their individuals, pairs and triplets."""
 
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport monotonic
 from libc.math cimport cbrt, floor, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
@@ -56,16 +57,17 @@ cdef class Census:
 
     def run(
         self, int64_t first, int64_t last, const double[::1] times, const int64_t[::1] slots, int64_t triplet_slot,
-        double[:, :, ::1] singles, double[::1] pairs, double[::1] triplets,
+        double[:, :, ::1] singles, double[::1] pairs, double[::1] triplets, double deadline,
     ):
         """Add replicates `first` to `last` to the sums. Each time is counted into its slot.
 
         `singles` is [tally][slot][species, site].
-        Gives None, or the replicate that passed the limit on the population.
+        It stops after the replicate in which `time.monotonic` passes the deadline. It gives the first replicate
+        that it did not add, and whether that passed the limit on the population.
         """
         cdef Buffer pair_sums = view(pairs), triplet_sums = view(triplets)
         cdef double[:, ::1] own = singles[<int>LATEST]
-        cdef int64_t replicate, index, slot, column, per_slot = pairs.shape[0] // singles.shape[1]
+        cdef int64_t reached = first, replicate, index, slot, column, per_slot = pairs.shape[0] // singles.shape[1]
         cdef double end = times[times.shape[0] - 1]
         cdef Status status = REACHED
         with nogil:
@@ -90,9 +92,12 @@ cdef class Census:
                         singles[<int>SUM, slot, column] += own[slot, column]
                         singles[<int>SQUARES, slot, column] += own[slot, column] * own[slot, column]
                         singles[<int>ZEROS, slot, column] += own[slot, column] == 0
+                reached += 1
+                if monotonic() > deadline:
+                    break
         if status == OUT_OF_MEMORY:
             raise MemoryError()
-        return replicate if status == CROWDED else None
+        return reached, status == CROWDED
 
     cdef int pause(self) except -1 nogil:
         self.loop.budget = BUDGET

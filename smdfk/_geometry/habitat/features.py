@@ -1,0 +1,27 @@
+"""What lies between the nodes of a habitat's grid."""
+
+import numpy as np
+
+from smdfk._arrays import Floats
+from smdfk._model.habitat import Habitat, Profile, is_smooth_along
+
+SAMPLES = 2**15
+
+
+def missed(profile: Profile, habitat: Habitat, nodes: Floats, window: float) -> float:
+    """The largest local mean of what a curve through the nodes leaves out, over windows of that width."""
+    from scipy import signal
+    from scipy.interpolate import make_interp_spline
+
+    half = habitat.length / 2
+    nodes = np.union1d(nodes, [half])
+    edges = np.union1d(np.linspace(-half, half, SAMPLES + 1), np.clip(profile._breaks, -half, half))
+    points, weights = np.polynomial.legendre.leggauss(2)
+    x = edges[:-1, None] + np.diff(edges)[:, None] * (1 + points) / 2
+    degree = min(7, len(nodes) - 1 - len(nodes) % 2) if is_smooth_along(profile, habitat) else 1
+    rest = (profile(x) - make_interp_spline(nodes, profile(nodes), degree)(x)) @ weights * np.diff(edges) / 2
+    binned = np.histogram(x.mean(axis=1), SAMPLES, (-half, half), weights=rest)[0]
+    bell = np.exp(-0.5 * (np.linspace(-half, half, SAMPLES + 1) / window) ** 2) / (
+        window * np.sqrt(2 * np.pi)
+    )
+    return float(np.abs(signal.fftconvolve(binned, bell, "same")).max())

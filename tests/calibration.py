@@ -1,0 +1,189 @@
+"""The error estimate against the true error, over seeded random models. Run this file to see all of them."""
+
+import dataclasses
+import itertools
+import math
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import smdfk
+from smdfk import (
+    Exponential,
+    Gaussian,
+    GaussianProfile,
+    Grid,
+    Habitat,
+    StepProfile,
+    Tabulated,
+    TabulatedProfile,
+    TopHat,
+)
+from smdfk._control import cost
+from smdfk._control.options import solve_options
+from smdfk._control.solvers import make_solver
+from smdfk._geometry.interpolation import resampled
+from smdfk._integrate.scheme import Scheme
+from smdfk._model.reactions import is_smooth, kernels, profiles
+from smdfk._progress import Progress
+
+from samples import random_model
+
+COUNT = 240
+SPACES = ["line", "plane", "periodic", "line", "absorbing", "space", "line"]
+METHODS = [
+    "adaptive",
+    "steady",
+    "rk4",
+    "adaptive",
+    "rk2",
+    "lsrk4",
+    "steady",
+    "adaptive",
+    "adaptive",
+    "rk4",
+    "steady",
+]
+CLOSURES = ["fk", "ksa", "apw", "fk", "spw", "mf", "ksa", "fk", "apw", "ksa", "fk", "ksa", "fk"]
+FAMILIES = {
+    "gaussian": lambda rng, width: Gaussian(width),
+    "cut gaussian": lambda rng, width: Gaussian(width, Q=rng.choice([3, 5])),
+    "exponential": lambda rng, width: Exponential(0.7 * width, Q=7),
+    "tophat": lambda rng, width: TopHat(1.7 * width, rng.choice(["round", "square"])),
+    "table": lambda rng, width: Tabulated(width * np.array([0, 1, 2, 3]), [*rng.uniform(0.2, 1, 3), 0]),
+}
+
+
+def random_profile(rng, level, smooth):
+    if smooth:
+        return GaussianProfile(base=level, peak=level * rng.uniform(-0.5, 1), width=rng.uniform(0.06, 0.12))
+    if rng.random() < 0.5:
+        return StepProfile(base=level, peak=level / 2, start=rng.uniform(-0.6, 0), stop=rng.uniform(0.2, 0.6))
+    return TabulatedProfile(np.sort(rng.uniform(-0.7, 0.7, 4)), level * rng.uniform(0.6, 1.4, 4))
+
+
+def case(seed):
+    """Its labels, the model, and the keywords. The cycles have lengths with no common factor."""
+    rng = np.random.default_rng(seed)
+    labels = [cycle[seed % len(cycle)] for cycle in (SPACES, list(FAMILIES), CLOSURES, METHODS)]
+    space, family, closure, method = labels
+    dim, habitat = {"plane": 2, "space": 3}.get(space, 1), space in ("periodic", "absorbing")
+    costly = closure not in ("ksa", "apw", "spw", "mf") and (dim > 1 or habitat)
+    spread = 1.25 if costly or dim == 3 else 2.5
+    model = random_model(
+        seed,
+        1 if costly or dim > 1 or habitat else 1 + seed % 2,
+        share=1.0 if method == "steady" else 0.8,
+        kernel=lambda rng, reach: FAMILIES[family](rng, 0.2 * dim * rng.uniform(1 / spread, 1)),
+        dim=dim,
+        habitat=Habitat(1.6, space) if habitat else None,
+    )
+    if costly or dim > 1 or habitat:
+        model = dataclasses.replace(
+            model,
+            species=[dataclasses.replace(model.species[0], movement=0, birth=0.7)],
+            interactions=[dataclasses.replace(model.interactions[0], strength=0.05)],
+        )
+    if habitat:
+        field, first = ["density", "birth", "death"][seed % 3], model.species[0]
+        varied = random_profile(rng, getattr(first, field) or 0.2, family.endswith("gaussian"))
+        model = dataclasses.replace(
+            model, species=[dataclasses.replace(first, **{field: varied}), *model.species[1:]]
+        )
+    finest = -3 if dim > 1 or costly or not family.endswith("gaussian") else -8
+    keywords = {"closure": closure, "tol": 10 ** rng.uniform(finest - (dim < 3 and not costly), -2)}
+    keywords["cost_limit"] = 0.02
+    if costly and dim > 1:  # so coarse that a finer run is within reach
+        keywords["grid"] = Grid(1.2 * dim, [8, 4][dim - 2])
+    if method != "steady":
+        keywords |= {
+            "method": method,
+            "times": np.linspace(0, rng.uniform(1, 4), rng.choice([2, 3, 3 if costly else 17])),
+        }
+    return labels, model, keywords
+
+
+def finer_run(result, keywords):
+    """Its history, and the share of the result's error that it still has."""
+    model, grid = result.model, result.grid
+    options = solve_options(model, timed="times" in keywords, **keywords)
+    step_tol = max(result.stats["error_estimate"] / 300, 1e-12)
+    for finer, longer in [(4, 1.6), (2, 1.6), (2, 1.25), (1.5, 1.15)][is_smooth(model) :]:
+        count = round(finer * grid.N) if model.habitat else math.ceil(finer * grid.N * longer)
+        better = Grid(grid.L if model.habitat else count * grid.h / finer, count)
+        scheme = Scheme(options.closure, better, "adaptive", 0.01, step_tol)
+        if cost.seconds(options, scheme) < 0.5:
+            break
+    history = make_solver(options, 1, Progress(False)).run(scheme).history
+    jumps = any(isinstance(item, TopHat | StepProfile) for item in (*kernels(model), *profiles(model)))
+    return history, 0 if is_smooth(model) else finer ** (-1 if jumps else -2)
+
+
+def true_error(result, keywords):
+    """In the norm of docs/model.md."""
+    (exact, rest), model, smooth = finer_run(result, keywords), result.model, is_smooth(result.model)
+    density, g = exact.stacked("density"), None
+    if model.habitat:
+        x, fine = result.density["x"].values, exact.coordinates["x"]
+        jumps = [p for item in profiles(model) if isinstance(item, StepProfile) for p in item._breaks] + [
+            x[0]
+        ]
+        clear = np.abs(np.subtract.outer(x, jumps)).min(axis=1) > (result.grid.h if not smooth else -1)
+        clear &= np.abs(np.subtract.outer(x, fine)).min(axis=1) < 1e-9
+        nodes = np.abs(np.subtract.outer(x[clear], fine)).argmin(axis=1)
+        pairs = [(result.density.values[..., clear], density[..., nodes], 1e-3 * density.max())]
+        pairs.append((result.population.values, exact.stacked("population"), 1e-9))
+        r = np.abs(np.subtract.outer(x[clear], x[clear]))
+        distances = r, model.habitat.length - r
+        if "g" in exact.records[0]:
+            g = result.g.values[..., clear, :][..., clear], exact.stacked("g")[..., nodes, :][..., nodes]
+    else:
+        pairs, distances = [(result.density.values, density, 1e-9)], [result.g["r"].values]
+        g = (
+            result.g.values,
+            resampled(exact.coordinates["r"], exact.stacked("g"), distances[0], smooth, even=True),
+        )
+    if g:
+        away = np.ones(distances[0].shape, dtype=bool)
+        for kernel, r in itertools.product(kernels(model), distances):
+            away &= np.abs(r - kernel.reach) > result.grid.h * 1.001
+        pairs.append((g[0][..., away], g[1][..., away], 1))
+    gaps = (np.abs(ours - theirs) / np.maximum(np.abs(theirs), floor) for ours, theirs, floor in pairs)
+    return max(np.nan_to_num(gap).max(initial=1e-14) for gap in gaps) / (1 - rest)
+
+
+def measure(seed):
+    """The labels, the estimate and the true error. Those are NaN if the population explodes or has no steady state."""
+    labels, model, keywords = case(seed)
+    with warnings.catch_warnings(action="ignore", category=smdfk.AccuracyWarning):
+        try:
+            result = (smdfk.solve if "times" in keywords else smdfk.steady_state)(
+                model, threads=1, **keywords
+            )
+        except smdfk.SolverError:
+            return labels, math.nan, math.nan
+    return labels, result.stats["error_estimate"], true_error(result, keywords)
+
+
+def main(seeds):
+    with ProcessPoolExecutor() as executor:
+        found = []
+        for seed, (labels, estimate, error) in zip(seeds, executor.map(measure, seeds), strict=True):
+            print(
+                seed, *labels, f"{estimate:.1e} {error:.1e}", "TOO LOW" * (error > 2 * estimate), flush=True
+            )
+            found += [(labels, estimate / error)] * (estimate == estimate)
+    print("\nestimate / true error: count, least, median")
+    for label in [
+        "all",
+        *dict.fromkeys(label for column in zip(*(row[0] for row in found), strict=True) for label in column),
+    ]:
+        ratios = [ratio for labels, ratio in found if label in ("all", *labels)]
+        print(f"{label:14} {len(ratios):4} {min(ratios):6.2f} {np.median(ratios):6.1f}")
+    return min(ratio for _, ratio in found) < 0.5
+
+
+if __name__ == "__main__":
+    sys.exit(main([*map(int, sys.argv[1:])] or range(COUNT)))
