@@ -26,7 +26,7 @@ def test_layout_and_load(tmp_path):
     snapshots = sorted((tmp_path / "snapshots").iterdir())
     assert [path.name for path in snapshots] == ["000000010.nc", "000000020.nc", "000000030.nc"]
     with xr.open_dataset(snapshots[0]) as snapshot, xr.open_dataset(tmp_path / "moments.nc") as moments:
-        assert (snapshot.format_version, moments.format_version, snapshot.attrs["time"]) == (2, 1, 1.0)
+        assert (snapshot.format_version, moments.format_version, snapshot.attrs["time"]) == (2, 2, 1.0)
         assert snapshot["F3"].shape == (1, 1, 1, 13 * 14 // 2)
         assert snapshot["F1"].sel(species="A").item() == moments["density"].sel(t=1).item()
     earlier = smdfk.solve(MODEL, 2, grid=GRID, dt=0.1)

@@ -91,10 +91,9 @@ def test_an_unfinished_simulation_opens_and_goes_on(tmp_path):
         stored = smdfk.load(FORMAT_2 / "simulation")
     resumed = smdfk.resume(shutil.copytree(FORMAT_2 / "simulation", tmp_path / "run"))
     assert (resumed.finished, resumed.settings["replicates"]) == (True, 6)
-    assert resumed.trajectories.equals(stored.trajectories)
+    assert resumed.trajectories[:2].equals(stored.trajectories)
 
 
 def test_a_sweep_with_a_slash_in_a_name_opens():
-    assert load_sweep(FORMAT_2 / "sweep")["density"].sel({"a/b.death": 0.1}, species="a/b") == pytest.approx(
-        5 / np.e**0.1
-    )
+    density = load_sweep(FORMAT_2 / "sweep")["density"].sel({"a/b.death": 0.1, "species": "a/b"})
+    assert density.item() == pytest.approx(5 / np.e**0.1)
