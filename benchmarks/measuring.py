@@ -30,9 +30,9 @@ PAPER_GRIDS = {
 class Problem:
     """FK equations with a state that is one step into a run."""
 
-    def __init__(self, model, grid, threads=1, method="rk4", dt=0.01):
+    def __init__(self, model, grid, threads=1, method="rk4", dt=0.01, closure="fk"):
         self.model = Model.preset(model) if isinstance(model, str) else model
-        self.layout = geometry_of(self.model).layout(CLOSURES["fk"], grid)
+        self.layout = geometry_of(self.model).layout(CLOSURES[closure], grid)
         self.equations = self.layout.equations(threads)
         self.stepper = make_stepper(
             self.equations, StepperState(self.layout.start()), METHODS[method], dt, 1e-6

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from smdfk import Gaussian, GaussianProfile, Grid, Habitat, Model
-from smdfk._equations import stencils
 
 import baselines
 from measuring import Problem, best_seconds, in_fresh_process
@@ -19,7 +18,7 @@ def offset_rows(stencil):
 
 def against_brute_force(problem, points, by_offset, rounds, **tables):
     """Seconds of the baseline and of smdfk, once they are seen to agree."""
-    birth, death = stencils.grid_reactions(problem.model, problem.layout.grid)
+    birth, death = problem.layout.reactions()
     kernels = death.neighbours[0], birth.landing
     brute = baselines.load("brute").Brute(
         problem.layout.N,

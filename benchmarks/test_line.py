@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from smdfk import Grid
-from smdfk._equations import stencils
 from smdfk._native import lanes
 
 import baselines
@@ -20,7 +19,7 @@ def as_printed(problem):
     """The baseline's right-hand side for the same state, and the array that it fills with dF³/dt."""
     N = problem.layout.N
     (density,), pair, cone = (moment.ravel() for moment in problem.layout.split(problem.state))
-    birth, death = stencils.grid_reactions(problem.model, problem.layout.grid)
+    birth, death = problem.layout.reactions()
     tables = []
     for stencil in (death.neighbours[0], birth.landing):
         tables += [np.pad(stencil.values, (0, 2 * N - stencil.reach)), stencil.weights]
@@ -32,7 +31,7 @@ def as_printed(problem):
 
 def direct_operations(problem):
     """Vector operations of a direct line sweep: one a dispersal term, and two a neighbour term."""
-    birth, death = stencils.grid_reactions(problem.model, problem.layout.grid)
+    birth, death = problem.layout.reactions()
     return 3 * problem.layout.size * (2 * birth.margin + 1 + 2 * (2 * death.halo + 1))
 
 

@@ -5,6 +5,7 @@ None of them enters the equations of an ordinary population.
 
 # Defaults, by dimension. Each digit costs far more in a plane than on a line.
 DEFAULT_TOL = {1: 1e-6, 2: 1e-4, 3: 1e-3}
+SCREENED_TOL = 1e-3  # its least of four has kinks, so its error falls only as h²
 SMOOTH_COST_LIMIT = {1: 60.0, 2: 300.0, 3: 300.0}
 ROUGH_COST_LIMIT = {1: 4.0, 2: 30.0, 3: 30.0}  # jumps and kinks converge so slowly that waiting buys little
 
@@ -42,6 +43,7 @@ FINER_TOL = 12  # the check's adaptive steps are this much more accurate, which 
 STEP_GAIN = 1.5  # halving a second-order step removes 3/4 of the error; this leaves a margin
 ROUGH_GAIN = 2  # a first-order error equals the gap to twice the spacing, but varies with where an edge falls
 SMOOTH_GAIN, SMOOTH_POWER = 2, 0.4  # error / gap is gap^0.8 on a Gaussian; this also covers slower poles
+SCREENED_GAIN = 2  # a second-order error is 9/7 of the gap to 4/3 the spacing; this leaves a margin
 LEAST_GAIN = 0.04  # however small the gap, as cut kernels end the fast convergence
 EDGE_GAIN = 0.4  # at an absorbing edge, twice what sixth order gives
 DOMAIN_GAIN, LEAST_TAIL_RATIO = 2, 0.02  # the domain's error falls with what is left of g − 1 at L, roughly

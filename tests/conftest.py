@@ -6,6 +6,7 @@ from matplotlib import pyplot
 
 from smdfk._equations.fk import tuning
 from smdfk._native import lanes
+from smdfk._workers import sampling
 
 matplotlib.use("Agg")
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
@@ -30,3 +31,10 @@ def eager_threads(monkeypatch):
 def close_figures():
     yield
     pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def brief_checks(monkeypatch):
+    """Of the command line, which checks every run."""
+    for dim in sampling.EVENTS:
+        monkeypatch.setitem(sampling.EVENTS, dim, 100_000)

@@ -1,1 +1,1 @@
-"""The public verbs, and the executors that they run on."""
+"""The public verbs."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from smdfk import _checks, _machine
-from smdfk._api.pool import ExecutorLike
 from smdfk._api.simulate import simulate
 from smdfk._control import planning
 from smdfk._control.driver import drive
@@ -16,6 +15,7 @@ from smdfk._progress import Progress
 from smdfk._results.comparison import Comparison
 from smdfk._results.result import Result
 from smdfk._simulator.options import simulate_options
+from smdfk._workers.pool import ExecutorLike
 
 
 def compare(

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from smdfk import _checks, _machine
-from smdfk._api.pool import ExecutorLike, Pool, value_of
 from smdfk._arrays import Floats
 from smdfk._control import cost, diagnostics, planning
 from smdfk._control.options import SolveOptions, solve_options
@@ -24,6 +23,7 @@ from smdfk._io import datasets, files, summary
 from smdfk._model.model import Model
 from smdfk._progress import Progress
 from smdfk._results.convergence import Convergence
+from smdfk._workers.pool import ExecutorLike, Pool, value_of
 
 MAX_LEVELS = 32
 Levels = float | Iterable[float] | None

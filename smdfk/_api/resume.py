@@ -8,7 +8,6 @@ from pathlib import Path
 
 from smdfk import _checks, _heuristics, _machine
 from smdfk._api.load import read_moments
-from smdfk._api.replicates import complete
 from smdfk._control import cost, diagnostics
 from smdfk._control.driver import Checkpoint, drive
 from smdfk._control.options import SolveOptions, stored_options
@@ -29,6 +28,7 @@ from smdfk._results.result import Result
 from smdfk._results.simulation import Simulation
 from smdfk._simulator.ensemble import Ensemble, Experiment
 from smdfk._simulator.options import SIMULATE_KEYS, simulate_options
+from smdfk._workers.replicates import complete
 
 
 def resume(
@@ -94,7 +94,7 @@ def _resume_simulation(
     except ModelError as error:
         warn(f"{error}. Starting again from the first replicate", UserWarning)
         directory.set_aside([path])
-    return complete(experiment, ensemble, threads, None, directory, bar)
+    return Simulation(model, complete(experiment, ensemble, threads, None, directory, bar))
 
 
 def _stored_trials(table: object) -> list[Trial]:

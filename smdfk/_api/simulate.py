@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from numpy.typing import ArrayLike
 
 from smdfk import _machine
-from smdfk._api.pool import ExecutorLike, Pool
-from smdfk._api.replicates import complete
 from smdfk._control.options import checked_model
+from smdfk._errors import warn
+from smdfk._geometry import geometry_of
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
 from smdfk._model.model import Model
@@ -16,6 +16,8 @@ from smdfk._progress import Progress
 from smdfk._results.simulation import Simulation
 from smdfk._simulator.ensemble import Ensemble, Experiment
 from smdfk._simulator.options import simulate_options
+from smdfk._workers.pool import ExecutorLike, Pool
+from smdfk._workers.replicates import complete
 
 
 def simulate(
@@ -70,4 +72,8 @@ def simulate(
             directory.write_settings(model, simulate=options.to_table(model))
             stack.enter_context(directory.resumable())
         bar = stack.enter_context(Progress(progress))
-        return complete(experiment, Ensemble(experiment.batches()), count, pool, directory, bar)
+        for message in geometry_of(model).warnings():
+            warn(message)
+        return Simulation(
+            model, complete(experiment, Ensemble(experiment.batches()), count, pool, directory, bar)
+        )

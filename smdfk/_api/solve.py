@@ -40,9 +40,11 @@ def solve(
     Args:
         t_end: When to stop. Results come at round times on the way.
         times: The exact times to give results at, instead.
-        closure: "fk", "ksa", "spw", "apw", "mf", or the weights (α, β, γ) of a power-2 closure.
+        closure: "fk", "sfk" (best for clustered populations), "ksa", "spw", "apw", "mf", or the
+            weights (α, β, γ) of a power-2 closure.
         tol: The relative error allowed in density and g; by default 1e-6, 1e-4 and 1e-3 in one, two and
-            three dimensions. Whatever of L, N and dt you leave open is refined to meet it. A grid given
+            three dimensions, and 1e-3 for sfk.
+            Whatever of L, N and dt you leave open is refined to meet it. A grid given
             in full is checked only if you also give `tol`.
         grid: The grid, or the parts of it that you want to fix.
         method: "adaptive", "rk4", "rk2" or "lsrk4", which needs only two copies of the state. The default

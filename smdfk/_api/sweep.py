@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 
 from smdfk import _checks, _machine
-from smdfk._api.pool import ExecutorLike, Pool
 from smdfk._control import cost, diagnostics, planning
 from smdfk._control.driver import drive
 from smdfk._control.options import SolveOptions, solve_options
@@ -26,6 +25,7 @@ from smdfk._io.files import PathLike
 from smdfk._model import document, parameters
 from smdfk._model.model import Model
 from smdfk._progress import Progress
+from smdfk._workers.pool import ExecutorLike, Pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -44,8 +44,13 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
 
 TEnd = Annotated[float | None, flag(help="When to stop.")]
 Times = Annotated[str | None, flag(help="Give results at exactly these times.", metavar="T1,T2,...")]
-Closure = Annotated[str | None, flag(help="fk (default), ksa, spw, apw, mf, or power-2 weights like 4,1,1.")]
-Tol = Annotated[float | None, flag(help="Relative error allowed; 1e-6, 1e-4, 1e-3 in 1, 2, 3 dimensions.")]
+Closure = Annotated[
+    str | None, flag(help="fk (default), sfk, ksa, spw, apw, mf, or power-2 weights like 4,1,1.")
+]
+Tol = Annotated[
+    float | None,
+    flag(help="Relative error allowed; 1e-6, 1e-4, 1e-3 in 1, 2, 3 dimensions, and 1e-3 for sfk."),
+]
 Length = Annotated[float | None, flag("--L", help="The largest separation on the grid.")]
 Steps = Annotated[int | None, flag("--N", help="Grid steps from 0 to L.")]
 Quadrature = Annotated[str | None, flag(help="trapezoid (default) or simpson.")]
@@ -60,3 +65,7 @@ Overwrite = Annotated[bool, flag("--overwrite", help="Replace what --out already
 Plot = Annotated[Path | None, flag(help="Save a figure: .png, .pdf or .svg.", metavar="FILE")]
 Json = Annotated[bool, flag("--json", help="Print one JSON object instead of a table.")]
 Scheduler = Annotated[str | None, flag(help="Run on the Dask cluster at this address.", metavar="ADDRESS")]
+Check = Annotated[
+    bool | None,
+    flag("--check/--no-check", help="Compare with a short exact simulation; by default, except with --json."),
+]

@@ -1,6 +1,7 @@
 """Printing results and saving figures."""
 
 import json
+import math
 import re
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from smdfk._io import datasets, files
 from smdfk._io.directory import RunDirectory
 from smdfk._results.result import Result
+from smdfk._workers.sampling import EVENTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,13 +40,24 @@ def json_content(result: Result) -> dict[str, Any]:
     )
 
 
-def report(result: Result, as_json: bool, plot: Path | None) -> None:
-    if as_json:
-        print_json(json_content(result))
-    else:
-        print(result)
-    if plot:
-        save_figure(result.plot(), plot)
+def report(
+    result: Result, as_json: bool, plot: Path | None, check: bool | None = False, threads: int | None = None
+) -> None:
+    """The result is printed even if the check is interrupted."""
+    found = None
+    try:
+        if plot:
+            save_figure(result.plot(), plot)
+        if check or (check is None and not as_json):
+            # A longer run earns a longer check, in whole doublings so that most runs repeat exactly.
+            doublings = max(0, int(math.log2(result.stats["seconds"] / 10)))
+            found = result.check(events=EVENTS[result.model.dim] << doublings, threads=threads)
+    finally:
+        if as_json:
+            verdict = {"check": json_content(found.simulation) | {"verdict": found.verdict}} if found else {}
+            print_json(json_content(result) | verdict)
+        else:
+            print(found or result)
 
 
 def free_paths(folder: Path | None, names: tuple[str, ...], overwrite: bool) -> list[Path]:

@@ -30,6 +30,7 @@ def run(
     dry_run: Annotated[
         bool, o.flag("--dry-run", help="Only print the grid, memory and time it needs.")
     ] = False,
+    check: o.Check = None,
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
@@ -45,7 +46,13 @@ def run(
     file = inputs.ModelFile(model)
     keywords = file.keywords("solve", flags)
     if not dry_run:
-        outputs.report(smdfk.solve(file.model, **keywords, overwrite=overwrite), json, plot)
+        outputs.report(
+            smdfk.solve(file.model, **keywords, overwrite=overwrite),
+            json,
+            plot,
+            check,
+            keywords.get("threads"),
+        )
     elif json:
         outputs.print_json(predict(file.model, **keywords))
     else:
@@ -64,6 +71,7 @@ def steady(
     threads: o.Threads = None,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
+    check: o.Check = None,
     plot: o.Plot = None,
     json: o.Json = False,
 ) -> None:
@@ -73,7 +81,13 @@ def steady(
 
     file = inputs.ModelFile(model)
     keywords = file.keywords("solve", flags, inputs.TIME_KEYS + inputs.SNAPSHOT_KEYS)
-    outputs.report(smdfk.steady_state(file.model, **keywords, overwrite=overwrite), json, plot)
+    outputs.report(
+        smdfk.steady_state(file.model, **keywords, overwrite=overwrite),
+        json,
+        plot,
+        check,
+        keywords.get("threads"),
+    )
 
 
 def resume(

@@ -99,6 +99,8 @@ def _spacing_error(options: SolveOptions, history: History, wide: History | None
     gap = options.geometry.difference(history, wide, share=0.5)
     if not is_smooth(options.model):
         return gap * _heuristics.ROUGH_GAIN
+    if options.closure.screened:
+        return gap * _heuristics.SCREENED_GAIN
     gain = _heuristics.SMOOTH_GAIN * math.pow(gap, _heuristics.SMOOTH_POWER)
     return gap * min(1.0, max(options.geometry.least_gain, gain))
 

@@ -64,7 +64,9 @@ class SolveOptions:
 
     @property
     def target(self) -> float:
-        return self.tol or _heuristics.DEFAULT_TOL[self.model.dim]
+        return self.tol or (
+            _heuristics.SCREENED_TOL if self.closure.screened else _heuristics.DEFAULT_TOL[self.model.dim]
+        )
 
     @property
     def checked(self) -> bool:

@@ -21,6 +21,7 @@ class Closure:
     weights: tuple[float, float, float] | None = None  # α, β, γ of a power-2 closure
     stiffness: float = 1.0  # how much shorter its steps must be at low density
     colour: str | None = None  # of its curves
+    screened: bool = False  # whether FK's F⁴ is multiplied by the least Q of its triplets
 
     @property
     def keeps_sign(self) -> bool:
@@ -56,6 +57,7 @@ CLOSURES = {
     closure.name: closure
     for closure in (
         Closure("fk", 3, colour="black"),
+        Closure("sfk", 3, colour="#E69F00", screened=True),
         Closure("ksa", 2, stiffness=4, colour="#009E73"),
         Closure("spw", 2, (1.0, 1.0, 1.0), colour="#CC79A7"),
         Closure("apw", 2, (4.0, 1.0, 1.0), colour="#0072B2"),
@@ -90,6 +92,12 @@ def correlation(moment: Floats, *densities: Floats) -> Floats:
         for density in densities:
             product = product * density
         return np.where((np.abs(product) > VANISHING) & np.isfinite(product), moment / product, np.nan)
+
+
+def logarithm(inverse: Floats, by_chance: Floats) -> Floats:
+    """log g, from 1 / F² and the product of the densities. It is 0 where either has vanished."""
+    share = inverse * by_chance
+    return np.asarray(-np.log(np.where(share > 0, share, 1)))
 
 
 def reciprocal(values: Floats, least: Floats | float = 0.0) -> Floats:

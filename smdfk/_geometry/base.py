@@ -14,6 +14,7 @@ from smdfk._equations.closures import Closure
 from smdfk._equations.grid import MAX_N, Grid
 from smdfk._equations.layout import Layout
 from smdfk._integrate.history import History
+from smdfk._model.habitat import Varying
 from smdfk._model.model import Model
 
 MAX_BINS = 10_000
@@ -116,6 +117,14 @@ class Geometry(ABC):
         """1, or more where so few pairs are left that their correlation no longer matters."""
         share = self.density_floor(history) / np.maximum(np.abs(history.stacked("density")), 1e-200)
         return np.asarray(np.maximum(1.0, self.pair_product(np.minimum(share, 1e100)) / self.gone))
+
+    @abstractmethod
+    def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
+        """`box`, `r_max` and `bins` to check a closure's dataset in about that volume, and the least that suits it."""
+
+    @abstractmethod
+    def start_like(self, solved: Any, species: int) -> Varying:
+        """A starting density that is the last one of a closure's dataset."""
 
     @abstractmethod
     def box(self, side: object, r_max: object, bins: object) -> "Box":

@@ -64,8 +64,10 @@ def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
     return text if attributes["finished"] else f"{text} (unfinished)"
 
 
-def describe(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str:
-    lines = [heading(model, dataset.attrs), "", _moments_table(model, dataset), ""]
+def describe(
+    model: Model, dataset: xr.Dataset, stats: Mapping[str, Any], simulated: xr.Dataset | None = None
+) -> str:
+    lines = [heading(model, dataset.attrs), "", _moments_table(model, dataset, simulated), ""]
     work = [
         f"{stats[key]:,} {label}"
         for key, label in (("steps", "steps"), ("rhs_evaluations", "right-hand sides"), ("events", "events"))
@@ -76,7 +78,7 @@ def describe(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str
         + (f" on {count(stats['threads'], 'thread')}" if "threads" in stats else "")
     )
     if "error_estimate" in stats:
-        work.append(f"estimated error {stats['error_estimate']:.1e}")
+        work.append(f"numerical error {stats['error_estimate']:.1e}")
     lines.append(", ".join(work))
     if "extinction" in stats.get("outcome", ""):
         gone = [name for name in model.names if not dataset["density"].sel(species=name).any()]
@@ -94,11 +96,21 @@ def measured(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def _moments_table(model: Model, dataset: xr.Dataset) -> str:
+def _moments_table(model: Model, dataset: xr.Dataset, simulated: xr.Dataset | None) -> str:
     times, header = dataset["t"].values.tolist(), ["t", *headline_titles(model.names, dataset)]
     values = headline(dataset)
     if "extinct" not in dataset:
-        return table(header, [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown_rows(times)])
+        checked = [] if simulated is None else simulated["t"].values.tolist()
+        shown = sorted({*shown_rows(times), *map(times.index, checked)})
+        rows = [[f"{times[row]:.10g}", *map(number, values[row])] for row in shown]
+        for species in reversed(range(len(model.names))) if simulated is not None else ():
+            assert simulated is not None
+            columns = (headline(simulated, suffix=suffix)[:, species] for suffix in ("", "_error"))
+            cells = dict(zip(checked, map(measured, *columns), strict=True))
+            header.insert(2 + species, "simulation")
+            for row, place in zip(rows, shown, strict=True):
+                row.insert(2 + species, cells.get(times[place], ""))
+        return table(header, rows)
     errors = headline(dataset, suffix="_error")
     extinct = ["/".join(f"{share:.1%}" for share in shares) for shares in dataset["extinct"].values]
     rows = [

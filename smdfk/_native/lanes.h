@@ -2,6 +2,7 @@
 #ifndef SMDFK_LANES_H
 #define SMDFK_LANES_H
 
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -12,12 +13,25 @@
 enum { FORWARD = 1, BACKWARD = 2, BOTH_WAYS = 3 };
 
 /* Pairs of rows (v, v + k) for `neighbours`. The pair's weight in lane l is
-   near[v / TILE][k][v % TILE] * far[k][min(start + step * v, limit) + l]. */
+   near[v / TILE][k][v % TILE] * far[k][min(start + step * v, limit) + l].
+   If there are screens, it is also multiplied by the least of four: the entries of two tables that are laid
+   out as those, and of two lines at the lower and the upper row. */
 typedef struct {
     const double *near, *far;
+    const double *near_screen, *far_screen, *lower_screen, *upper_screen;
     int64_t near_stride, far_stride, start, step, limit;
     int64_t first, taps, tiles; /* k runs over `taps` >= TILE values from `first` */
 } Pairs;
+
+/* The three pairs of each triplet, for `screen`. Its K in row x and lane l is the triplet's value times
+   scale[l] and each inverse[i][step[i] * x + l]; log g of the pairs is laid out alike, with `held` for the scale.
+   The first inverse and logarithm are the same in all lanes if they are `shared`. */
+typedef struct {
+    const double *inverse[2], *logarithm[2];
+    int64_t step[2];
+    int shared;
+    double scale[LANES], held[LANES];
+} Sides;
 
 typedef struct {
     void (*convolve)(double *, const double *, const double *, int64_t, int64_t);
@@ -27,6 +41,7 @@ typedef struct {
     void (*butterflies)(int, double *, int64_t, int64_t, const double *);
     void (*spectrum)(double *, int64_t, int64_t, const double *);
     void (*accumulate)(double *, double, const double *, int64_t);
+    void (*screen)(double *, const double *, const Sides *, int64_t);
 } VectorOps;
 
 #if defined(__GNUC__)
@@ -41,17 +56,26 @@ typedef struct {
 #define WIDTH 1
 #endif
 
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+#define LEAST _mm_min_pd
+#define MOST _mm_max_pd
+#endif
 #define NAMED(name) name##_portable
 #define TARGET
 #include "lanes_kernels.h"
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define WIDTH 4
+#define LEAST _mm256_min_pd
+#define MOST _mm256_max_pd
 #define NAMED(name) name##_avx2
 #define TARGET __attribute__((target("avx2,fma")))
 #include "lanes_kernels.h"
 
 #define WIDTH 8
+#define LEAST _mm512_min_pd
+#define MOST _mm512_max_pd
 #define NAMED(name) name##_avx512
 #define TARGET __attribute__((target("avx512f,avx2,fma")))
 #include "lanes_kernels.h"

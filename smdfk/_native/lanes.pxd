@@ -15,8 +15,20 @@ cdef extern from "lanes.h" nogil:
     ctypedef struct Pairs:
         const double *near
         const double *far
+        const double *near_screen
+        const double *far_screen
+        const double *lower_screen
+        const double *upper_screen
         int64_t near_stride, far_stride, start, step, limit
         int64_t first, taps, tiles
+
+    ctypedef struct Sides:
+        const double *inverse[2]
+        const double *logarithm[2]
+        int64_t step[2]
+        bint shared
+        double scale[LANES]
+        double held[LANES]
 
     ctypedef struct VectorOps:
         void (*convolve)(double *, const double *, const double *, int64_t, int64_t) noexcept nogil
@@ -28,6 +40,18 @@ cdef extern from "lanes.h" nogil:
         void (*butterflies)(int, double *, int64_t, int64_t, const double *) noexcept nogil
         void (*spectrum)(double *, int64_t, int64_t, const double *) noexcept nogil
         void (*accumulate)(double *, double, const double *, int64_t) noexcept nogil
+        void (*screen)(double *, const double *, const Sides *, int64_t) noexcept nogil
 
 
 cdef const VectorOps *vector_ops(str variant) except NULL
+
+
+cdef inline void screen_along(
+    const VectorOps *ops, double *out, const double *triplets, Sides *sides, double scale, double held, int64_t count
+) noexcept nogil:
+    """Q of `count` triplets in a row that all hold one pair. Up to LANES − 1 more are read and written."""
+    cdef int lane
+    sides.shared, sides.step[0], sides.step[1] = False, LANES, LANES
+    for lane in range(LANES):
+        sides.scale[lane], sides.held[lane] = scale, held
+    ops.screen(out, triplets, sides, (count + LANES - 1) // LANES)

@@ -3,6 +3,8 @@
 VECTOR(NAMED(vec), WIDTH);
 #define vec NAMED(vec)
 #define AT(pointer) (*(vec *)(pointer))
+#define ALL(number) ((number) - (vec){0})
+#include "lanes_math.h"
 
 /* out[x] += sum over k < taps of weights[k] * in[x + k], for `count` rows.
    `weights` has SLACK zeros on each side. A block of ROWS by COLUMNS sums stays in registers. */
@@ -29,40 +31,50 @@ TARGET static void NAMED(convolve)(double *out, const double *in, const double *
         }
 }
 
-/* One upper row against the lower rows `from` to `to` of a tile. */
-TARGET INLINE void NAMED(meet)(int ways, int from, int to, vec *lower_sum, const vec *lower, double *upper_sum,
-                               const double *upper, const double *near, const double *far, int64_t skew)
+/* What stays in registers of a tile's lower rows. */
+typedef struct {
+    vec sum[TILE], value[TILE], screen[TILE];
+} NAMED(Tile);
+
+/* The upper row at `up` against the lower rows `from` to `to` of a tile, with the tables' entries from there. */
+TARGET INLINE void NAMED(meet)(int ways, int screened, int from, int to, NAMED(Tile) * lower, double *sums,
+                               const double *line, const Pairs *p, int64_t up, int64_t near, int64_t far)
 {
-    vec value = AT(upper), sum = AT(upper_sum);
+    const int64_t skew = p->step - p->far_stride;
+    vec value = AT(line + up), sum = AT(sums + up), screen = screened ? AT(p->upper_screen + up) : value;
     UNROLL for (int i = from; i <= to; i++) {
-        vec weight = near[i * (1 - TILE)] * AT(far + i * skew);
-        if (ways & FORWARD) lower_sum[i] += weight * value;
-        if (ways & BACKWARD) sum += weight * lower[i];
+        vec weight = p->near[near + i * (1 - TILE)] * AT(p->far + far + i * skew);
+        if (screened)
+            weight *= LEAST(LEAST(screen, AT(p->far_screen + far + i * skew)),
+                            LEAST(lower->screen[i], ALL(p->near_screen[near + i * (1 - TILE)])));
+        if (ways & FORWARD) lower->sum[i] += weight * value;
+        if (ways & BACKWARD) sum += weight * lower->value[i];
     }
-    if (ways & BACKWARD) AT(upper_sum) = sum;
+    if (ways & BACKWARD) AT(sums + up) = sum;
 }
 
-TARGET INLINE void NAMED(neighbours_in)(int ways, double *sums, const double *line, const Pairs p)
+TARGET INLINE void NAMED(neighbours_in)(int ways, int screened, double *sums, const double *line, const Pairs p)
 {
-    const int64_t skew = p.step - p.far_stride;
     for (int64_t tile = 0; tile < p.tiles; tile++) {
         int64_t column = p.start + p.step * tile * TILE;
         for (int l = 0; l < LANES; l += WIDTH) {
-            const double *near = p.near + tile * p.near_stride;
-            const double *far = p.far + (column < p.limit ? column : p.limit) + l;
+            int64_t near = tile * p.near_stride, far = (column < p.limit ? column : p.limit) + l;
             const int64_t low = tile * TILE * LANES + l;
             int64_t up = low + p.first * LANES;
-            vec lower[TILE], lower_sum[TILE];
-            UNROLL for (int i = 0; i < TILE; i++) lower[i] = AT(line + low + i * LANES), lower_sum[i] = (vec){0};
-#define MEET(from, to)                                                                       \
-    NAMED(meet)(ways, from, to, lower_sum, lower, sums + up, line + up, near, far, skew), \
+            NAMED(Tile) lower;
+            UNROLL for (int i = 0; i < TILE; i++) {
+                lower.value[i] = AT(line + low + i * LANES), lower.sum[i] = (vec){0};
+                if (screened) lower.screen[i] = AT(p.lower_screen + low + i * LANES);
+            }
+#define MEET(from, to)                                                            \
+    NAMED(meet)(ways, screened, from, to, &lower, sums, line, &p, up, near, far), \
         up += LANES, near += TILE, far += p.far_stride
             UNROLL for (int i = 0; i < TILE - 1; i++) MEET(0, i);
             for (int64_t t = TILE - 1; t < p.taps; t++) MEET(0, TILE - 1);
             UNROLL for (int i = 1; i < TILE; i++) MEET(i, TILE - 1);
 #undef MEET
             if (ways & FORWARD)
-                UNROLL for (int i = 0; i < TILE; i++) AT(sums + low + i * LANES) += lower_sum[i];
+                UNROLL for (int i = 0; i < TILE; i++) AT(sums + low + i * LANES) += lower.sum[i];
         }
     }
 }
@@ -71,9 +83,37 @@ TARGET INLINE void NAMED(neighbours_in)(int ways, double *sums, const double *li
    FORWARD: sums[v] += W * line[u];  BACKWARD: sums[u] += W * line[v]. */
 TARGET static void NAMED(neighbours)(int ways, double *sums, const double *line, const Pairs *pairs)
 {
-    if (ways == BOTH_WAYS) NAMED(neighbours_in)(BOTH_WAYS, sums, line, *pairs);
-    else if (ways == FORWARD) NAMED(neighbours_in)(FORWARD, sums, line, *pairs);
-    else NAMED(neighbours_in)(BACKWARD, sums, line, *pairs);
+#define IN(ways) \
+    pairs->near_screen ? NAMED(neighbours_in)(ways, 1, sums, line, *pairs) : NAMED(neighbours_in)(ways, 0, sums, line, *pairs)
+    if (ways == BOTH_WAYS) IN(BOTH_WAYS);
+    else if (ways == FORWARD) IN(FORWARD);
+    else IN(BACKWARD);
+#undef IN
+}
+
+TARGET INLINE vec NAMED(load)(const double *row, int lane, int shared)
+{
+    if (shared) return ALL(row[0]);
+    return AT(row + lane);
+}
+
+/* Q of the screened closure for `count` rows of triplets; see docs/closures.md. It is 1 where K has vanished.
+   Two short passes keep more rows under way at once than one long chain would. */
+TARGET static void NAMED(screen)(double *out, const double *triplets, const Sides *sides, int64_t count)
+{
+    const Sides s = *sides;
+    for (int64_t x = 0; x < count; x++)
+        UNROLL for (int l = 0; l < LANES; l += WIDTH) {
+            const int64_t one = s.step[0] * x, other = s.step[1] * x + l;
+            const vec inverse = NAMED(load)(s.inverse[0] + one, l, s.shared);
+            const vec logarithm = NAMED(load)(s.logarithm[0] + one, l, s.shared);
+            const vec ratio = AT(triplets + x * LANES + l) * inverse * (AT(s.inverse[1] + other) * AT(s.scale + l));
+            const vec deficit = -LOG(LEAST(ABOVE_ELSE(ratio, ALL(1e-150), ALL(1.0)), ALL(1.0)));
+            const vec least = LEAST(LEAST(logarithm, AT(s.logarithm[1] + other)), AT(s.held + l));
+            const vec theta = deficit / MOST(MOST(least, ALL(1e-100)), deficit);
+            AT(out + x * LANES + l) = deficit * theta * (2 - theta);
+        }
+    for (int64_t i = 0; i < count * LANES; i += WIDTH) AT(out + i) = EXP(AT(out + i));
 }
 
 /* sums[x][l] = line[x][l] * (own[x] + near[x] + far[l - x] + scale[l] * sums[x][l]),
@@ -181,7 +221,8 @@ TARGET static void NAMED(spectrum)(double *data, int64_t rows, int64_t size, con
 }
 
 static const VectorOps NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NAMED(events),
-                                       NAMED(butterflies), NAMED(spectrum),   NAMED(accumulate)};
+                                       NAMED(butterflies), NAMED(spectrum),   NAMED(accumulate),
+                                       NAMED(screen)};
 
 #undef WIDTH
 #undef NAMED
@@ -190,6 +231,14 @@ static const VectorOps NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), 
 #undef ROWS
 #undef vec
 #undef AT
+#undef ALL
+#undef bits
+#undef CHOOSE
+#undef ABOVE_ELSE
+#undef LEAST
+#undef MOST
+#undef LOG
+#undef EXP
 #undef PARTS
 #undef EACH_PART
 #undef EACH_ROW

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from smdfk._equations.closures import CLOSURES
 from smdfk._model.reactions import is_smooth
 from smdfk._paper.runs import CASES, SET_I, SET_II, Runs
 from smdfk._plots import parts
@@ -16,6 +15,7 @@ from smdfk._results.simulation import Simulation
 
 Data = dict[str, xr.Dataset]
 Drawn = tuple[Figure, Data]
+CLOSURES = ("fk", "ksa", "spw", "apw", "mf")
 MEASURED = parts.closure_style("simulation")
 
 

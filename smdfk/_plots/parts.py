@@ -68,6 +68,11 @@ def draw_density(axes: Axes, dataset: xr.Dataset, species: int, **style: Any) ->
     """Over time; in a habitat, the population."""
     name = datasets.abundance_name(dataset)
     t, density = dataset["t"].values, dataset[name].values[:, species]
+    if np.isinf(t[0]):  # a steady state has a place for each closure instead
+        error = dataset[f"{name}_error"].values[:, species] if "density_error" in dataset else None
+        axes.errorbar([style["label"]], density, None if error is None else 2 * error, fmt="o", **style)
+        axes.set(ylabel=name, xmargin=0.5)
+        return
     if "density_error" in dataset:
         draw_measured(axes, t, density, dataset[f"{name}_error"].values[:, species], **style)
     elif len(t) < 12:

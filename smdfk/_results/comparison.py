@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from smdfk._arrays import Floats
+from smdfk._errors import ModelError
 from smdfk._geometry import geometry_of
 from smdfk._io import summary
 from smdfk._io.export import write_table
@@ -33,7 +34,12 @@ class Comparison:
         self._results = {name: result for name, result in outcomes.items() if isinstance(result, Result)}
         self._failures = {name: reason for name, reason in outcomes.items() if isinstance(reason, str)}
         box = geometry_of(simulation.model).box(*map(simulation.settings.get, ("box", "r_max", "bins")))
-        predicted = {name: box.binned(result._dataset) for name, result in self._results.items()}
+        times = simulation.density["t"].values
+        predicted = {
+            name: box.binned(result._dataset.sel(t=times))
+            for name, result in self._results.items()
+            if len(times)
+        }
         # Distances count by how much structure any closure sees there, or the flat tail would hide errors.
         structure = (
             np.max([np.nan_to_num(np.abs(g - 1)) for _, g in predicted.values()] or [np.zeros(())], axis=0)
@@ -126,10 +132,12 @@ class Comparison:
 
     def plot(self) -> "Figure":
         """Density over time and the last g, by every closure and by simulation."""
+        if not self._simulation.density.size:
+            raise ModelError(f"there is no simulation to draw. {self.verdict}")
         from smdfk._plots.figures import comparison_figure
 
         shown = {
-            name: result._dataset
+            name: result._dataset.sel(t=slice(self._simulation.density["t"].values[-1]))
             for name, result in (self._results | {"simulation": self._simulation}).items()
         }
         return comparison_figure(self._simulation.model, shown)

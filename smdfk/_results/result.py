@@ -21,6 +21,8 @@ from smdfk._model.model import Model
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from smdfk._results.comparison import Comparison
+
 _NOT_SETTINGS = ("format_version", "smdfk_version", "kind", "model", "finished", "warnings")
 
 
@@ -115,6 +117,22 @@ class Result:
         if _checks.choice("shape", shape, ("collinear", "equilateral")) == "equilateral":
             return self._triplets.equilateral(t, window)
         return self._triplets.window(t, window, x=x)
+
+    def check(
+        self, *, events: int | None = None, seed: int = 0, threads: int | None = None, progress: bool = True
+    ) -> "Comparison":
+        """Compare this result with a short exact simulation, to see how far the closure itself is off.
+
+        Args:
+            events: About how many to simulate; by default some millions, which take a second or two.
+            seed, threads, progress: As for `simulate`.
+
+        Returns:
+            A `Comparison`, whose `verdict` is one sentence. Where so few events cannot tell, it says so.
+        """
+        from smdfk._results.check import check
+
+        return check(self, events, seed, threads, progress)
 
     def plot(self) -> "Figure":
         """A figure of the density over time, g(r) and, where there is one, G(ξ, ξ′)."""

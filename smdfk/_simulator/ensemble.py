@@ -40,6 +40,7 @@ class Sums:
     triplets: Floats
     events: int = 0
     replicates: int = 0
+    tries: int = 0  # proposals, of which the events are those that were accepted
     # By replicate, for those that are kept: its counts by slot and species, and its last positions.
     kept: dict[int, tuple[Floats, list[Floats]]] = field(default_factory=dict)
 
@@ -49,6 +50,7 @@ class Sums:
         self.triplets += other.triplets
         self.events += other.events
         self.replicates += other.replicates
+        self.tries += other.tries
         self.kept |= other.kept
 
 
@@ -139,5 +141,5 @@ class Experiment:
             sums.replicates = reached - batch.first
             if time.monotonic() > deadline:
                 break
-        sums.events = loop.events
+        sums.events, sums.tries = loop.events, loop.tries
         return sums

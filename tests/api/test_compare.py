@@ -9,13 +9,13 @@ from samples import reference
 @pytest.mark.slow
 def test_fk_is_trusted_where_the_pattern_is_regular():
     found = smdfk.compare(Model.preset("IIa"), times=[2, 8, 14], box=40, replicates=3000, seed=1)
-    assert found.trusted == ("fk",)
-    assert found.table["verdict"].values.tolist() == ["trusted", "off", "off", "off", "off"]
+    assert found.trusted == ("sfk", "fk")
+    assert found.table["verdict"].values.tolist() == ["trusted", "trusted", "off", "off", "off", "off"]
     simulated = reference("simulation")["IIa"]["density"][-1][0]
     shortfall = 1 - reference("IIa")["mf"]["density"][-1][0] / simulated  # both have settled by t = 14
     assert found.table["density_error"].sel(closure="mf") == pytest.approx(shortfall, abs=0.01)
-    assert "Can be trusted to 5% for this model: fk." in repr(found)
-    assert len(found.plot().axes[0].get_legend().get_texts()) == 6
+    assert "Can be trusted to 5% for this model: sfk, fk." in repr(found)
+    assert len(found.plot().axes[0].get_legend().get_texts()) == 7
 
 
 def test_no_closure_is_trusted_in_strong_clustering():

@@ -11,7 +11,8 @@ import xarray as xr
 
 import smdfk
 from smdfk import AccuracyWarning, Gaussian, Grid, Model, ModelError
-from smdfk._api import pool, sweep
+from smdfk._api import sweep
+from smdfk._workers import pool
 
 from samples import logistic
 

@@ -23,8 +23,9 @@ class Hierarchy:
 
     def __init__(self, model, closure, world):
         self.model, self.closure, self.world = model, closure, world
-        self.order = {"mf": 1, "fk": 3}.get(closure, 2)
-        self.moment = cache(self.moment)
+        self.order = {"mf": 1, "fk": 3, "sfk": 3}.get(closure, 2)
+        self.branches = Counter()
+        self.moment, self.screen = cache(self.moment), cache(self.screen)
         self.events = cache(self.events)
 
     def moment(self, X):
@@ -39,6 +40,8 @@ class Hierarchy:
             return product(1)
         if self.closure == "fk":
             return product(3) * product(1) / product(2)
+        if self.closure == "sfk":
+            return product(3) * product(1) / product(2) * min(map(self.screen, itertools.combinations(X, 3)))
         if self.closure == "ksa":
             return product(2) / product(1)
         alpha, beta, gamma = self.closure
@@ -50,6 +53,18 @@ class Hierarchy:
             + gamma * F(x, z) * F(y, z) / F(z)
             - beta * product(1)
         ) / (alpha + gamma)
+
+    def screen(self, X):
+        """Q of a triplet."""
+        g = [
+            self.moment((a, b)) / self.moment((a,)) / self.moment((b,))
+            for a, b in itertools.combinations(X, 2)
+        ]
+        G = self.moment(X) / math.prod(self.moment((point,)) for point in X)
+        kappa, a = max(-math.log(G / math.prod(g)), 0) * self.world.is_stored(X), math.log(min(g))
+        theta = kappa / a if a > kappa else 1
+        self.branches["unscreened" if kappa < 1e-9 else "partly" if theta < 1 else "fully"] += 1
+        return math.exp(kappa * theta * (2 - theta))
 
     def between(self, table, x, y):
         return sum(table.get(offset, (0.0,))[0] for offset in self.world.offsets(x, y))

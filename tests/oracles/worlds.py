@@ -159,6 +159,9 @@ class Habitat:
         steps = 3 * self.grid.N if self.periodic else self.grid.N + 1
         return Homogeneous(self.model, Grid(steps * self.grid.h, steps), 0).table(kernel, spreading)
 
+    def is_stored(self, X):
+        return True
+
     def stored(self, X):
         return (
             math.prod(1.0 + a for a, _ in X)

@@ -137,7 +137,7 @@ def test_all_cores_serve_when_threads_are_bound_or_dask_has_set_its_own():
     count = "from smdfk import _machine; print(_machine.cores())"
     workers = """
 import os
-from smdfk._api.pool import Pool
+from smdfk._workers.pool import Pool
 with Pool(None, 2).run(lambda *_: len(os.sched_getaffinity(0)), range(2), 100, 0) as outcomes:
     print(min(cores for _, cores in outcomes))
 """
@@ -186,7 +186,7 @@ def test_a_study_that_fails_cancels_its_queue(study, error):
 def test_workers_leave_with_a_parent_that_is_killed():
     script = """
 import time
-from smdfk._api.pool import Pool
+from smdfk._workers.pool import Pool
 with Pool(None, 2).run(lambda *_: print(flush=True) or time.sleep(100), range(2), 100, 0) as outcomes:
     list(outcomes)
 """
@@ -204,7 +204,7 @@ with Pool(None, 2).run(lambda *_: print(flush=True) or time.sleep(100), range(2)
 def test_a_sweep_runs_inside_a_worker_that_may_have_no_children():
     script = """
 import multiprocessing, smdfk
-from smdfk._api import pool
+from smdfk._workers import pool
 pool.STARTUP_SECONDS = 0
 def sweep():
     return smdfk.sweep(smdfk.Model.preset("Ib"), {"birth": [0.4, 0.6]}, closure="mf", threads=2)["density"].sum().item()

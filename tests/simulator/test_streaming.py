@@ -8,9 +8,9 @@ import pytest
 
 import smdfk
 from smdfk import Model, ModelError
-from smdfk._api import replicates
 from smdfk._model import text
 from smdfk._simulator.ensemble import Ensemble
+from smdfk._workers import replicates
 
 OPTIONS = {
     "times": [1, 2],

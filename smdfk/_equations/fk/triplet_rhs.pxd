@@ -30,6 +30,7 @@ cdef struct Coupling:
     Buffer weights       # [k], with k = 0 halved since it is met both ways
     int64_t taps         # how many of the current k it has, padded to TILE; 0 for none
     Buffer near, far     # see Pairs in lanes.h
+    Buffer near_screen, far_screen
 
 
 # LANES lines. They hold one point in common, and the others at `held`, `held` + 1, ...
@@ -42,6 +43,7 @@ cdef struct Group:
 # What one thread needs only while it computes a panel.
 cdef struct Workspace:
     Buffer lines  # [species][group][row][lane]
+    Buffer screens  # likewise: Q of each entry
     Buffer sums   # [group][row][lane]
     Buffer scratch
 
@@ -76,12 +78,14 @@ cdef class TripletRHS:
     cdef int first, second
     cdef int64_t k0
     cdef bint fourier
+    cdef bint screened  # whether the closure is
 
     cdef Buffer allocate(self, int64_t size) except *
     cdef void allocate_tables(self, int64_t tiles, int64_t far_stride, int64_t budget) except *
     cdef void work(self, int thread, Buffer out) noexcept nogil
     cdef int64_t fill_tables(self, int64_t batch) noexcept nogil
     cdef void load(self, Panel *panel, int64_t index) noexcept nogil
+    cdef void screen(self, Panel *panel, int a, int g) noexcept nogil
     cdef void parents(
         self, const LineReaction *reaction, const Panel *panel, const Group *group, bint common, double *events
     ) noexcept nogil

@@ -13,6 +13,9 @@ The `near` table holds w g K(y; x, u) and the `far` table K(z; x, u). Their prod
 (x, u) and (u, x), so each is formed once and used both ways. Eight lines with adjacent z lie side by
 side as a group, which makes every operation a vector one, and a few groups make up a thread's panel.
 
+The screened closure multiplies each term of the sum by the least Q of its four triplets. Those of x and u on
+the line are formed as it is loaded, and the other two come from tables beside `near` and `far`.
+
 A subclass loads lines from its packed state, fills the tables and stores the results. Each triplet lies
 on three lines, which are stored in three phases in the order that scheduler.pyx keeps. Every sum has a
 fixed order, so results do not depend on the number of threads.
@@ -46,10 +49,12 @@ cdef class TripletRHS:
     """
 
     def __init__(
-        self, reactions, int species, int64_t length, own, offsets, int threads, int groups, str variant
+        self, layout, reactions, int64_t length, own, offsets, int threads, int groups, str variant
     ):
         cdef LineReaction *reaction
         cdef int64_t transform = 0
+        cdef int species = layout.species
+        self.screened = layout.closure.screened
         self.ops = vector_ops(variant)
         self.arrays, self.own_rates = [], []
         self.species, self.threads, self.groups, self.batches = species, threads, groups, 1
@@ -88,8 +93,9 @@ cdef class TripletRHS:
             self.panels[index].results = self.allocate(species * groups * self.rows * LANES)
         for index in range(threads):
             self.spaces[index].lines = self.allocate(species * groups * self.rows * LANES)
+            self.spaces[index].screens = self.allocate(self.screened * species * groups * self.rows * LANES)
             self.spaces[index].sums = self.allocate(groups * self.rows * LANES)
-            self.spaces[index].scratch = self.allocate(max(transform * LANES, self.rows + 2 * LANES))
+            self.spaces[index].scratch = self.allocate(max(transform * LANES, 2 * (self.rows + 2 * LANES)))
 
     def set_mean_field(self, rates, arrivals):
         """Each entry is a number, or a value for each row."""
@@ -139,7 +145,7 @@ cdef class TripletRHS:
     cdef void allocate_tables(self, int64_t tiles, int64_t far_stride, int64_t budget) except *:
         """Make room for as many k at a time as fit in `budget` doubles."""
         cdef int p
-        cdef int64_t taps, per_tap = max(self.coupling_count, 1) * (tiles * TILE + far_stride)
+        cdef int64_t taps, per_tap = max(self.coupling_count, 1) * (tiles * TILE + far_stride) * (1 + self.screened)
         cdef int64_t passes = 1 + (self.widest - 1) // max(budget // per_tap, <int64_t>TILE)
         self.chunk = max((self.widest + passes - 1) // passes, <int64_t>TILE)
         self.far_stride = far_stride
@@ -147,6 +153,8 @@ cdef class TripletRHS:
             taps = max(min(self.couplings[p].weights.size, self.chunk), <int64_t>TILE)
             self.couplings[p].near = self.allocate(tiles * TILE * taps)
             self.couplings[p].far = self.allocate(far_stride * taps)
+            self.couplings[p].near_screen = self.allocate(self.screened * tiles * TILE * taps)
+            self.couplings[p].far_screen = self.allocate(self.screened * far_stride * taps)
 
     cdef void work(self, int thread, Buffer out) noexcept nogil:
         cdef int index = self.scheduler.next_job(thread, NO_SLOT)
@@ -170,6 +178,9 @@ cdef class TripletRHS:
     cdef void load(self, Panel *panel, int64_t index) noexcept nogil:
         """Describe panel number `index` and unpack its lines, with their halos."""
 
+    cdef void screen(self, Panel *panel, int a, int g) noexcept nogil:
+        """Fill in Q for the loaded lines of one species and group."""
+
     cdef void parents(
         self, const LineReaction *reaction, const Panel *panel, const Group *group, bint common, double *events
     ) noexcept nogil:
@@ -188,6 +199,8 @@ cdef class TripletRHS:
                 _clear(part(panel.results, a * self.groups + g, size), &panel.group[g], 0)
                 if self.arrivals.size and self.k0 == 0:
                     self.add_arrivals(panel, a, g)
+                if self.screened and self.coupling_count:
+                    self.screen(panel, a, g)
         for c in range(self.reaction_count):
             reaction = &self.reactions[c]
             active = self.k0 == 0
@@ -229,7 +242,7 @@ cdef class TripletRHS:
             low = min(low, panel.group[g].start - margin - self.k0 - coupling.taps)
             high = max(high, panel.group[g].stop + margin)
         pairs.near_stride, pairs.far_stride = coupling.taps * TILE, self.far_stride
-        pairs.step, pairs.limit = self.far_step, self.far_limit
+        pairs.step, pairs.limit, pairs.near_screen = self.far_step, self.far_limit, NULL
         for block in range(max(low, 0) // BLOCK_ROWS, (high + BLOCK_ROWS - 1) // BLOCK_ROWS):
             for window in range(windows):
                 k = window * coupling.taps // windows
@@ -257,6 +270,15 @@ cdef class TripletRHS:
                     check(0 <= min(pairs.start, column))
                     check(min(max(pairs.start, column), pairs.limit) + LANES <= self.far_stride)
                     touched = (pairs.tiles * TILE + pairs.first + pairs.taps - 1) * LANES
+                    if self.screened:
+                        pairs.near_screen = coupling.near_screen.data + (pairs.near - coupling.near.data)
+                        pairs.far_screen = coupling.far_screen.data + (pairs.far - coupling.far.data)
+                        pairs.lower_screen = span(
+                            part(panel.space.screens, coupling.lower * self.groups + g, size), start * LANES, touched
+                        )
+                        pairs.upper_screen = span(
+                            part(panel.space.screens, coupling.upper * self.groups + g, size), start * LANES, touched
+                        )
                     self.ops.neighbours(
                         coupling.ways,
                         span(part(panel.space.sums, g, size), start * LANES, touched),

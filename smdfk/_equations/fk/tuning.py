@@ -31,7 +31,7 @@ def line_nanoseconds(layout: Layout) -> float:
     for spread, near in layout.reaches:
         per_point += 0.5 + min(0.1 * spread, 0.5 * math.log2(spread + 1))
         per_point += sum(0.2 * (reach + 4) for reach in near) * (1 + spread / layout.N)
-    return 3 * layout.size / layout.species * per_point
+    return 3 * layout.size / layout.species * per_point * (1 + layout.closure.screened)
 
 
 class ThreadTuner:

@@ -16,7 +16,7 @@ from smdfk._geometry.habitat.features import missed
 from smdfk._geometry.habitat.layout import HabitatLayout
 from smdfk._geometry.interpolation import resampled
 from smdfk._integrate.history import History
-from smdfk._model.habitat import Habitat, Profile, StepProfile
+from smdfk._model.habitat import Habitat, Profile, StepProfile, TabulatedProfile
 from smdfk._model.reactions import is_smooth, kernels, profiles, reactions
 from smdfk._model.species import VARYING_FIELDS
 
@@ -134,6 +134,12 @@ class HabitatGeometry(Geometry):
 
     def pair_product(self, density: Floats) -> Floats:
         return np.asarray(np.einsum(_OUTER, density, density))
+
+    def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
+        return {"bins": 10}, self._habitat.length
+
+    def start_like(self, solved: Any, species: int) -> Profile:
+        return TabulatedProfile(solved["x"].values, np.maximum(solved["density"].values[-1, species], 0))
 
     def box(self, side: Any, r_max: object, bins: Any) -> Box:
         length = self._habitat.length

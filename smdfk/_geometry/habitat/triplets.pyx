@@ -13,11 +13,11 @@ from libc.string cimport memset
 
 from smdfk._equations.fk.triplet_rhs cimport Coupling, Group, LineReaction, Panel, TripletRHS
 from smdfk._native.buffers cimport AHEAD, Buffer, item, keep, part, prefetch, span, view
-from smdfk._native.lanes cimport LANES, TILE
+from smdfk._native.lanes cimport LANES, TILE, Sides, screen_along
 
 import numpy as np
 
-from smdfk._equations.closures import reciprocal
+from smdfk._equations.closures import logarithm, reciprocal
 from smdfk._heuristics import NEGLIGIBLE
 
 
@@ -29,17 +29,19 @@ cdef class HabitatRHS(TripletRHS):
     cdef const int64_t[::1] sites      # [row]: its site, or −1 outside
     cdef const int64_t[::1] ys, zs     # [panel]: its y, and its first z
     cdef Buffer weights                # [row]: ζ
-    cdef Buffer density, inverse, triplets
-    cdef object layout, given, inverses
+    cdef Buffer density, pairs, inverse, triplets
+    cdef Buffer conditional, logarithm  # [a][b][x][y] as `inverse` is: that times the density at y, and log g
+    cdef object layout, given, bound
 
     def __init__(self, layout, reactions, int threads, int64_t budget, str variant):
         self.layout, self.given, self.count, self.width = layout, list(reactions), layout.count, 4 * LANES
-        TripletRHS.__init__(self, reactions, layout.species, self.count, self._own, self._offsets, threads, 4, variant)
+        TripletRHS.__init__(self, layout, reactions, self.count, self._own, self._offsets, threads, 4, variant)
         self.sites = sites = self._sites(self.halo, self.rows)
         weights = np.where(sites >= 0, layout.weights[sites], 0)
         self.weights = keep(self.arrays, weights)
         uneven = np.flatnonzero((weights != 1) & (sites >= 0))
         self.uneven_rows, self.uneven_shares = keep(self.arrays, uneven), keep(self.arrays, 1 - 1 / weights[uneven])
+        budget //= 1 + self.screened
         widths = budget // max(2 * self.coupling_count * self.rows * max(self.widest, TILE) * self.width, 1)
         self.side = min(max(widths, 1), (self.count + self.width - 1) // self.width) * self.width
         # Panels with the same z follow each other, and so share a block of the far table.
@@ -64,8 +66,14 @@ cdef class HabitatRHS(TripletRHS):
     def bind(self, state):
         density, pairs, triplets = self.layout.split(state)
         peaks = np.abs(density).max(axis=1)
-        self.inverses = reciprocal(pairs, NEGLIGIBLE * np.multiply.outer(peaks, peaks)[..., None, None]).ravel()
-        self.density, self.inverse, self.triplets = view(density.ravel()), view(self.inverses), view(triplets.ravel())
+        inverse = reciprocal(pairs, NEGLIGIBLE * np.multiply.outer(peaks, peaks)[..., None, None])
+        self.bound, self.density, self.triplets = [], view(density.ravel()), view(triplets.ravel())
+        self.inverse = keep(self.bound, np.append(inverse, np.zeros(LANES)) if self.screened else inverse)
+        if self.screened:
+            by_chance = density[:, None, :, None] * density[:, None]
+            self.conditional = keep(self.bound, np.append(inverse * density[:, None], np.zeros(LANES)))
+            self.logarithm = keep(self.bound, np.append(logarithm(inverse, by_chance), np.zeros(LANES)))
+        self.pairs = view(pairs.ravel())
 
     def add_integral(self, int index, int source, double[:, :, ::1] events):
         """events[b, x, y] += Σ_u w(u − x) ζ(u) F³(the reaction's species at x, b at y, `source` at u)."""
@@ -122,6 +130,38 @@ cdef class HabitatRHS(TripletRHS):
     cdef inline const double *inverse_row(self, int a, int b, int64_t x) noexcept nogil:
         return part(self.inverse, (a * self.species + b) * self.count + x, self.count).data
 
+    cdef inline void set_side(self, Sides *sides, int which, int a, int b, int64_t x, int64_t y) noexcept nogil:
+        """The first side carries the density at y."""
+        cdef int64_t place = ((a * self.species + b) * self.count + x) * self.count + y
+        sides.inverse[which] = span(self.inverse if which else self.conditional, place, LANES)
+        sides.logarithm[which] = span(self.logarithm, place, LANES)
+
+    cdef void screen(self, Panel *panel, int a, int g) noexcept nogil:
+        """By stretches of rows whose sites follow each other and have one weight."""
+        cdef int64_t y = panel.held - self.halo, z = panel.group[g].held - self.halo, row = 0, stop, lane
+        cdef int64_t place = (a * self.groups + g) * self.rows
+        cdef double density = item(self.density, self.first * self.count + y), weight
+        cdef Sides sides
+        sides.shared, sides.step[0], sides.step[1] = True, 1, self.count
+        while row < self.rows:
+            stop, weight = row + 1, item(self.weights, row)
+            while stop < self.rows and self.sites[stop] == self.sites[stop - 1] + 1:
+                if item(self.weights, stop) != weight:
+                    break
+                stop += 1
+            if weight:
+                self.set_side(&sides, 0, self.first, self.second, y, z)
+                for lane in range(LANES):
+                    sides.scale[lane] = sides.inverse[0][lane] * density / weight
+                    sides.held[lane] = sides.logarithm[0][lane]
+                self.set_side(&sides, 0, self.first, a, y, self.sites[row])
+                self.set_side(&sides, 1, a, self.second, self.sites[row], z)
+                self.ops.screen(
+                    span(panel.space.screens, (place + row) * LANES, (stop - row) * LANES),
+                    span(panel.space.lines, (place + row) * LANES, (stop - row) * LANES), &sides, stop - row,
+                )
+            row = stop
+
     cdef int64_t fill_tables(self, int64_t batch) noexcept nogil:
         cdef int p
         cdef int64_t tile, row, v
@@ -140,20 +180,23 @@ cdef class HabitatRHS(TripletRHS):
         cdef int64_t upper = self.sites[v + k] if v + k < self.rows and k < coupling.weights.size else -1
         cdef int64_t stride = self.rows * coupling.taps
         cdef int64_t ys = min(self.side, self.count - self.y0), zs = min(self.side, self.count - self.z0)
-        cdef double *ratio = span(scratch, 0, self.count)
+        cdef double *ratio = span(scratch, 0, self.count + LANES)
+        cdef double *screens = span(scratch, self.count + LANES, self.count + LANES)
         cdef double weight = 0
         cdef double *out
         if min(lower, upper) < 0:
-            memset(ratio, 0, self.count * sizeof(double))
+            memset(ratio, 0, (2 * self.count + LANES) * sizeof(double))
         else:
-            self.read_ratio(self.first, coupling, lower, upper, self.y0, ratio)
+            self.read_ratio(self.first, coupling, lower, upper, self.y0, ratio, screens)
             weight = item(coupling.weights, k)
         out = span(coupling.near, (v // TILE * coupling.taps + row) * TILE + v % TILE, (ys - 1) * stride + 1)
         for y in range(ys):
             out[y * stride] = weight * ratio[self.y0 + y]
+        for y in range(ys if self.screened else 0):
+            span(coupling.near_screen, out - coupling.near.data + y * stride, 1)[0] = screens[self.y0 + y]
         if min(lower, upper) >= 0:
             if self.second != self.first or self.z0 != self.y0:
-                self.read_ratio(self.second, coupling, lower, upper, self.z0, ratio)
+                self.read_ratio(self.second, coupling, lower, upper, self.z0, ratio, screens)
             weight = self.inverse_row(coupling.lower, coupling.upper, lower)[upper]
             weight *= item(self.density, coupling.lower * self.count + lower)
             weight *= item(self.density, coupling.upper * self.count + upper)
@@ -161,16 +204,30 @@ cdef class HabitatRHS(TripletRHS):
             out = span(coupling.far, row * self.far_stride + (z * self.rows + v) * self.width, self.width)
             for y in range(min(self.width, zs - z * self.width)):
                 out[y] = weight * ratio[self.z0 + z * self.width + y]
+            if self.screened:
+                out = span(coupling.far_screen, out - coupling.far.data, self.width)
+                for y in range(min(self.width, zs - z * self.width)):
+                    out[y] = screens[self.z0 + z * self.width + y]
 
     cdef void read_ratio(
-        self, int held, const Coupling *coupling, int64_t lower, int64_t upper, int64_t start, double *out
+        self, int held, const Coupling *coupling, int64_t lower, int64_t upper, int64_t start, double *out,
+        double *screens,
     ) noexcept nogil:
-        """out[y] = g K for the coupling's pair at these sites, and species `held` at the batch's y from `start`."""
+        """g K and Q for the coupling's pair at these sites, and species `held` at the batch's y from `start`."""
         cdef const double *first = self.inverse_row(coupling.lower, held, lower)
         cdef const double *second = self.inverse_row(coupling.upper, held, upper)
         cdef const double *density = part(self.density, held, self.count).data
         cdef int64_t stop = min(start + self.side, self.count), y
+        cdef double scale, level
+        cdef Sides sides
         self.read_line(held, coupling.lower, coupling.upper, lower, upper, start, stop, out)
+        if self.screened:
+            self.set_side(&sides, 0, coupling.lower, coupling.upper, lower, upper)
+            scale = sides.inverse[0][0] * item(self.density, coupling.lower * self.count + lower)
+            level = sides.logarithm[0][0]
+            self.set_side(&sides, 0, coupling.lower, held, lower, start)
+            self.set_side(&sides, 1, coupling.upper, held, upper, start)
+            screen_along(self.ops, screens + start, out + start, &sides, scale, level, stop - start)
         for y in range(start, stop):
             out[y] = (out[y] * first[y]) * (density[y] * second[y])
 
@@ -178,6 +235,7 @@ cdef class HabitatRHS(TripletRHS):
         cdef int64_t y = self.ys[self.first_panel + index], first = self.zs[self.first_panel + index]
         cdef int64_t z, lanes, row, x, lane
         cdef const double *inverse = self.inverse_row(self.first, self.second, y)
+        cdef const double *pairs = self.pairs.data + (inverse - self.inverse.data)
         cdef const double *stored
         cdef double *line
         cdef double weight
@@ -192,6 +250,7 @@ cdef class HabitatRHS(TripletRHS):
             panel.group[g].stop = self.halo + self.count
             for lane in range(LANES):
                 panel.group[g].inverse[lane] = inverse[z + lane] if lane < lanes else 0
+                panel.group[g].pair[lane] = pairs[z + lane] if lane < lanes else 0
             for a in range(self.species):
                 line = part(panel.space.lines, a * self.groups + g, self.rows * LANES).data
                 for row in range(self.rows):

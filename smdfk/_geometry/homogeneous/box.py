@@ -13,6 +13,12 @@ from smdfk._model.kernels import SPHERE_AREA
 from smdfk._model.model import Model
 from smdfk._model.reactions import is_smooth, kernels
 
+# The box of a check. Correlations reach as far as g − 1 keeps this share of its peak, and passes this level.
+VISIBLE, FAINT = 0.03, 0.002
+REACHES = 4  # its side, in those reaches: twice what holds them, as closures see too short a reach
+FEWEST, MOST = 100, 5000  # individuals: too many to die out by chance, and few enough to stay in cache
+NEIGHBOURS = 20  # within r_max, so that counting pairs costs less than the events
+
 
 def periodic_box(model: Model, side: Any, r_max: Any, bins: Any) -> Box:
     """By default it has room for a couple of hundred individuals, and for several of the widest kernel."""
@@ -28,6 +34,20 @@ def periodic_box(model: Model, side: Any, r_max: Any, bins: Any) -> Box:
     narrowest = min((kernel._scale for kernel in kernels(model)), default=r_max)
     usual = min(max(round(2 * r_max / narrowest), 20), 120 if model.dim == 1 else 40)
     return _PeriodicBox(model, side, usual if bins is None else bins, r_max)
+
+
+def checking_box(model: Model, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
+    dim, r = model.dim, solved["r"].values
+    density = float(solved["density"].sum("species").max()) or 1.0
+    excess = np.nan_to_num(np.abs(solved["g"].values - 1)).reshape(-1, len(r))
+    visible = (excess > np.maximum(VISIBLE * excess.max(axis=1, keepdims=True), FAINT)).any(axis=0)
+    reach = float(r[visible].max(initial=0.0))
+    if solved.attrs["closure"] == "mf":  # it sees no correlations, but the simulation will have them
+        reach = max((kernel._extent(VISIBLE) for kernel in kernels(model)), default=0.0)
+    least = max((REACHES * reach) ** dim, FEWEST / density)
+    side = float(f"{min(volume, max(least, MOST / density)) ** (1 / dim):.2g}")
+    r_max = min(side / 2, reach or side, (NEIGHBOURS * dim / SPHERE_AREA[dim] / density) ** (1 / dim))
+    return {"box": side, "r_max": r_max, "bins": 12}, least
 
 
 class _PeriodicBox(Box):

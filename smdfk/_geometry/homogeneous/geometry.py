@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from smdfk._equations.closures import Closure
 from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._equations.stencils import tail_share
 from smdfk._geometry.base import Box, Geometry, relative, shared_nodes
-from smdfk._geometry.homogeneous.box import periodic_box
+from smdfk._geometry.homogeneous.box import checking_box, periodic_box
 from smdfk._integrate.history import History
 from smdfk._integrate.schedule import tidy
 from smdfk._model.reactions import kernels
@@ -77,3 +77,9 @@ class HomogeneousGeometry(Geometry):
 
     def box(self, side: object, r_max: object, bins: object) -> Box:
         return periodic_box(self.model, side, r_max, bins)
+
+    def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
+        return checking_box(self.model, solved, volume)
+
+    def start_like(self, solved: Any, species: int) -> float:
+        return max(float(solved["density"][-1, species]), 0.0)

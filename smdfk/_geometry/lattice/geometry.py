@@ -57,14 +57,15 @@ class LatticeLayout(HomogeneousLayout):
             for reach in near or [0]:
                 neighbours = 0.2 * self._ball(reach) * swelling(spread)
                 per_point += 1.5 * swelling(spread + reach) + 0.1 * taps + neighbours
-        return 3 * self.size / self.species * self._lane_waste * per_point
+        return 3 * self.size / self.species * self._lane_waste * per_point * (1 + self.closure.screened)
 
     def _triplet_scratch(self, threads: int) -> float:
         dim, extent = self.model.dim, self.N + self.halo
         taps = max((self._ball(reach) for _, near in self.reaches for reach in near), default=0)
         shares, indices = 3 * self.size * self._lane_waste, 8 * self._triplet_count()
         tables = self.N ** (dim - 1) * taps * (4 * extent + 30) / (dim - 1)
-        return float(shares + indices + tables + threads * 32 * (2 * extent + 33) ** dim)
+        work = tables + threads * 32 * (2 * extent + 33) ** dim
+        return float(shares + indices + work * (1 + self.closure.screened))
 
     def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
         second, third = self.orbits.gaps[self.orbits.representatives[entries, 3 - self.model.dim :]].T

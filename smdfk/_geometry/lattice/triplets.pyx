@@ -12,16 +12,16 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t
 from libc.stdlib cimport llabs
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from smdfk._geometry.lattice.orbits cimport Orbits
 from smdfk._geometry.lattice.gather cimport Point, Volume, clipped, pair_row, read_row
 from smdfk._native.buffers cimport Buffer, check, item, keep, part, span, view
-from smdfk._native.lanes cimport FORWARD, LANES, SLACK, TILE, Pairs, VectorOps, vector_ops
+from smdfk._native.lanes cimport FORWARD, LANES, SLACK, TILE, Pairs, Sides, VectorOps, screen_along, vector_ops
 
 import numpy as np
 
-from smdfk._equations.closures import reciprocal
+from smdfk._equations.closures import logarithm, reciprocal
 from smdfk._geometry.lattice.index_tables import IndexTables
 
 
@@ -49,7 +49,10 @@ cdef class LatticeRHS:
     cdef object tables, arrays, bound, arrivals
     cdef Group[::1] groups
     cdef const int64_t[:, ::1] sources
-    cdef Buffer shares, work, near, far
+    cdef Buffer shares, work, near, far, near_screen, far_screen
+    cdef bint screened
+    cdef int volumes  # of each thread: the target, the source, events, a spare one, and Q of the first two
+    cdef Buffer sides  # 1 / F² and then log g, as `volume.pairs` is but with rows that run both ways
     cdef int64_t extent, pitch, cells, share_size
     # The term and the held species at hand.
     cdef int target, product, source, first, second
@@ -72,9 +75,12 @@ cdef class LatticeRHS:
         self.volume.orbits, self.volume.rank_count = len(orbits.symmetries), orbits.ranks.shape[0]
         self.arrays = [orbits]
         self.shares = keep(self.arrays, np.zeros(layout.species ** 3 * self.share_size))
-        self.work = keep(self.arrays, np.zeros(4 * threads * self.cells))
+        self.screened, self.volumes = layout.closure.screened, 6 if layout.closure.screened else 4
+        self.work = keep(self.arrays, np.zeros(self.volumes * threads * self.cells))
         self.near = keep(self.arrays, np.zeros(max([term.near_size for term in tables.terms], default=0)))
         self.far = keep(self.arrays, np.zeros(max([term.far_size for term in tables.terms], default=0)))
+        self.near_screen = keep(self.arrays, np.zeros(self.screened * self.near.size))
+        self.far_screen = keep(self.arrays, np.zeros(self.screened * self.far.size))
 
     def bind(self, state):
         density, stored, triplets = self.tables.layout.split(state)
@@ -84,6 +90,11 @@ cdef class LatticeRHS:
         self.bound = []
         self.volume.pairs, self.volume.inverse = keep(self.bound, pairs), keep(self.bound, reciprocal(pairs))
         self.volume.density, self.volume.triplets = view(density), view(triplets.ravel())
+        if self.screened:
+            inverse = reciprocal(pairs)
+            both = np.array([inverse, logarithm(inverse.T, np.outer(density, density)).T])
+            offsets = np.abs(np.arange(-2 * self.pitch, 2 * self.pitch + 1))
+            self.sides = keep(self.bound, both.take(offsets, axis=-1, mode="clip"))
 
     def set_mean_field(self, rates, arrivals):
         self.arrivals = arrivals
@@ -113,7 +124,7 @@ cdef class LatticeRHS:
             s = _point(place // (width * width), place // width % width, place % width)
             if max(s.i, s.j, s.k) > limit:
                 continue
-            row = span(part(self.work, 4 * threadid(), self.cells), 0, self.pitch) + self.extent
+            row = span(part(self.work, self.volumes * threadid(), self.cells), 0, self.pitch) + self.extent
             for b in range(self.volume.species):
                 total = 0
                 for number in range(self.stretches.shape[0]):
@@ -138,11 +149,11 @@ cdef class LatticeRHS:
                     self.first, self.second = first, second
                     stop = (self.tables.table_rows + 1) * self.stretches.shape[0]
                     for index in prange(stop, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=8):
-                        self.fill_tables(index, part(self.work, 4 * threadid(), self.cells))
+                        self.fill_tables(index, part(self.work, self.volumes * threadid(), self.cells))
                     for batch in range(0, self.groups.shape[0], size):
                         stop = min(batch + size, self.groups.shape[0])
                         for index in prange(batch, stop, nogil=True, num_threads=self.threads, schedule="dynamic"):
-                            self.add_group(index, part(self.work, threadid(), 4 * self.cells))
+                            self.add_group(index, part(self.work, threadid(), self.volumes * self.cells))
                         PyErr_CheckSignals()
         self.collect(view(out))
 
@@ -180,7 +191,8 @@ cdef class LatticeRHS:
         cdef int64_t row = index // self.stretches.shape[0], i = 0, j = row
         cdef Stretch stretch = self.stretches[index % self.stretches.shape[0]]
         cdef int64_t half = self.volume.N + self.margin, tap, x
-        cdef double *ratio = span(scratch, 0, 2 * self.pitch + 8 * LANES) + self.pitch + 4 * LANES
+        cdef double *ratio = span(scratch, 0, 4 * self.pitch + 16 * LANES) + self.pitch + 4 * LANES
+        cdef double *screens = ratio + 2 * self.pitch + 8 * LANES
         cdef double *out
         cdef double weight
         cdef Point k
@@ -189,13 +201,17 @@ cdef class LatticeRHS:
             j -= i
         for tap in range(stretch.first_tap, stretch.first_tap + stretch.taps):
             k = _point(stretch.first.i, stretch.first.j, stretch.first.k + tap - stretch.first_tap)
-            self.read_ratio(self.first, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio)
+            self.read_ratio(self.first, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio, screens)
             out = part(self.near, row, self.tiles * self.taps * TILE).data + tap * TILE
             weight = item(self.weights, tap)
             for x in range(self.tiles * TILE):
                 out[x // TILE * self.taps * TILE + x % TILE] = weight * ratio[half - x]
+            if self.screened:
+                out = self.near_screen.data + (out - self.near.data)
+                for x in range(self.tiles * TILE):
+                    out[x // TILE * self.taps * TILE + x % TILE] = screens[half - x]
             if self.second != self.first:
-                self.read_ratio(self.second, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio)
+                self.read_ratio(self.second, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio, screens)
             weight = pair_row(&self.volume, self.volume.inverse, self.target, self.source, k.i, k.j)[
                 clipped(&self.volume, k.k)
             ]
@@ -203,19 +219,57 @@ cdef class LatticeRHS:
             out = part(self.far, row * self.taps + tap, self.far_stride).data
             for x in range(self.far_stride):
                 out[x] = weight * ratio[x - half - TILE]
+            if self.screened:
+                out = self.far_screen.data + (out - self.far.data)
+                memcpy(out, screens - half - TILE, self.far_stride * sizeof(double))
 
     cdef void read_ratio(
-        self, int held, Point k, int64_t i, int64_t j, int64_t start, int64_t stop, double *out
+        self, int held, Point k, int64_t i, int64_t j, int64_t start, int64_t stop, double *out, double *screens
     ) noexcept nogil:
-        """out[x] = g K for the target at 0, the source at k, and species `held` at (i, j, x)."""
+        """out[x] = g K and screens[x] = Q for the target at 0, the source at k, and species `held` at (i, j, x)."""
         cdef const Volume *volume = &self.volume
         cdef const double *lower = pair_row(volume, volume.inverse, held, self.target, i, j)
         cdef const double *upper = pair_row(volume, volume.inverse, held, self.source, i - k.i, j - k.j)
         cdef double density = item(volume.density, held)
         cdef int64_t x
+        cdef double scale, level
+        cdef Sides sides
         read_row(volume, held, self.target, self.source, k, i, j, start, stop, out, 1)
+        if self.screened:
+            self.set_side(&sides, 0, self.target, self.source, k)
+            scale = sides.inverse[0][0] * item(volume.density, self.target) * item(volume.density, self.source)
+            level = sides.logarithm[0][0]
+            self.set_side(&sides, 0, held, self.target, _point(i, j, start))
+            self.set_side(&sides, 1, held, self.source, _point(i - k.i, j - k.j, start - k.k))
+            screen_along(self.ops, screens + start, out + start, &sides, scale * density, level, stop - start)
         for x in range(start, stop):
             out[x] = (out[x] * lower[clipped(volume, x)]) * (density * upper[clipped(volume, x - k.k)])
+
+    cdef inline void set_side(self, Sides *sides, int which, int a, int b, Point offset) noexcept nogil:
+        cdef const double *row = pair_row(&self.volume, self.volume.pairs, a, b, offset.i, offset.j)
+        cdef int64_t number = (row - self.volume.pairs.data) // (self.volume.N + 2)
+        check(llabs(offset.k) <= self.pitch)
+        sides.inverse[which] = part(self.sides, number, 4 * self.pitch + 1).data + 2 * self.pitch + offset.k
+        sides.logarithm[which] = sides.inverse[which] + self.sides.size // 2
+
+    cdef void screen(self, Buffer work, int which, int species, Point s, Box box) noexcept nogil:
+        """Fill in Q for a volume that has been loaded."""
+        cdef int64_t i, j, lane, start = box.start.k, stop = box.stop.k + SLACK
+        cdef double densities = item(self.volume.density, species) * item(self.volume.density, self.first)
+        cdef Sides sides
+        self.set_side(&sides, 0, self.first, self.second, s)
+        for lane in range(LANES):
+            sides.scale[lane] = sides.inverse[0][lane] * densities * item(self.volume.density, self.second)
+            sides.held[lane] = sides.logarithm[0][lane]
+        sides.shared, sides.step[0], sides.step[1] = True, 1, -1
+        for i in range(box.start.i, box.stop.i):
+            for j in range(box.start.j, box.stop.j):
+                self.set_side(&sides, 0, species, self.first, _point(i, j, start))
+                self.set_side(&sides, 1, species, self.second, _point(s.i - i, s.j - j, s.k - start))
+                self.ops.screen(
+                    self.row(work, 4 + which, i, j, start, stop), self.row(work, which, i, j, start, stop), &sides,
+                    stop - start,
+                )
 
     cdef inline int64_t table_place(self, int64_t i, int64_t j, Point k, int64_t *tap) noexcept nogil:
         """The table row and first tap for a held point at (i, j), by the symmetry that takes it to the wedge."""
@@ -231,7 +285,7 @@ cdef class LatticeRHS:
     cdef inline double *row(
         self, Buffer work, int which, int64_t i, int64_t j, int64_t start, int64_t stop
     ) noexcept nogil:
-        """Where k = `start` is, in one of a thread's four volumes."""
+        """Where k = `start` is, in one of a thread's volumes."""
         cdef int64_t place = ((i + self.extent) * self.pitch * (self.volume.dim == 3) + j + self.extent) * self.pitch
         check(-self.extent <= start and stop <= self.extent + 1 and max(llabs(i), llabs(j)) <= self.extent)
         return span(part(work, which, self.cells), (place + self.extent + start) * LANES, (stop - start) * LANES)
@@ -262,6 +316,8 @@ cdef class LatticeRHS:
                         &self.volume, species, self.first, self.second, _point(s.i, s.j, s.k + lane), i, j,
                         box.start.k, stop, row - box.start.k * LANES + lane, LANES,
                     )
+        if self.screened and self.source >= 0:
+            self.screen(work, which, species, s, box)
 
     cdef void add_group(self, int64_t index, Buffer work) noexcept nogil:
         cdef const Group *group = &self.groups[index]
@@ -312,6 +368,7 @@ cdef class LatticeRHS:
             ]
         pairs.near_stride, pairs.far_stride, pairs.first = self.taps * TILE, self.far_stride, 0
         pairs.start, pairs.step, pairs.limit = s.k - aligned + half + TILE, -1, self.far_stride - LANES
+        pairs.near_screen = NULL
         pairs.tiles = (box.stop.k - aligned + TILE - 1) // TILE
         check(pairs.start >= pairs.tiles * TILE - 1 and pairs.start <= pairs.limit)
         for i in range(box.start.i, box.stop.i):
@@ -327,6 +384,13 @@ cdef class LatticeRHS:
                     )
                     row = self.table_place(s.i - i, s.j - j, k, &tap)
                     pairs.far = span(self.far, (row * self.taps + tap) * self.far_stride, pairs.taps * self.far_stride)
+                    if self.screened:
+                        pairs.near_screen = self.near_screen.data + (pairs.near - self.near.data)
+                        pairs.far_screen = self.far_screen.data + (pairs.far - self.far.data)
+                        pairs.lower_screen = self.row(work, 4, i, j, aligned, aligned + pairs.tiles * TILE)
+                        pairs.upper_screen = self.row(
+                            work, 4 + (self.source != self.target), i + k.i, j + k.j, aligned + k.k, aligned + k.k
+                        )
                     self.ops.neighbours(
                         FORWARD, sums,
                         self.row(

@@ -5,6 +5,7 @@ The held points are at 0 and s. Mirror symmetry leaves x ≤ s/2, where the movi
 """
 
 from cython.parallel cimport prange, threadid
+from libc.math cimport log
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -23,7 +24,7 @@ from smdfk._geometry.line.half_cone cimport (
 )
 from smdfk._equations.fk.triplet_rhs cimport Coupling, Group, LineReaction, Panel, TripletRHS
 from smdfk._native.buffers cimport Buffer, item, part, span, view
-from smdfk._native.lanes cimport LANES, TILE
+from smdfk._native.lanes cimport LANES, TILE, Sides, screen_along
 
 import numpy as np
 
@@ -44,25 +45,27 @@ cdef class LineRHS(TripletRHS):
 
     cdef Cone cone
     cdef Buffer inverse   # [species][species][offset]: 1 / F², centred on `extent`
+    cdef Buffer logarithm  # likewise, log g
     cdef Buffer edge      # [species][species]: see `bind`
     cdef int64_t origin, extent
     cdef list given
 
     def __init__(self, layout, reactions, int threads, int groups, int64_t budget, str variant):
         cdef int64_t N = layout.N, species = layout.species
-        TripletRHS.__init__(self, reactions, species, 2 * N + 1 + LANES, _own, _offsets, threads, groups, variant)
+        TripletRHS.__init__(self, layout, reactions, 2 * N + 1 + LANES, _own, _offsets, threads, groups, variant)
         self.cone.species, self.cone.N, self.cone.kirkwood = species, N, layout.grid.boundary == "ksa"
         self.origin = N + self.halo
-        self.extent = self.rows - self.origin + self.widest + 2 * LANES
+        self.extent = self.rows - self.origin + self.widest + 2 * LANES + self.screened * (N + 2 * LANES)
         # The far table runs over j = s − x, from −halo. It is constant once j is over N + k.
         self.far_step = -1
         self.far_limit = self.halo + N + self.widest + TILE
         # An odd number of cache lines a row, so that a column spreads over all sets of the cache.
         self.allocate_tables(self.rows // TILE, ((self.far_limit + LANES) // LANES + 1 | 1) * LANES, budget)
         for index in range(threads):
-            if self.spaces[index].scratch.size < 2 * self.extent:
-                self.spaces[index].scratch = self.allocate(2 * self.extent)
+            if self.spaces[index].scratch.size < 4 * self.extent:
+                self.spaces[index].scratch = self.allocate(4 * self.extent)
         self.inverse = self.allocate(species * species * (2 * self.extent + 1))
+        self.logarithm = self.allocate(self.inverse.size)
         self.edge = self.allocate(species * species)
         self.given = list(reactions)
 
@@ -74,6 +77,7 @@ cdef class LineRHS(TripletRHS):
         cdef int64_t M = self.species, N = self.cone.N, pair, r
         cdef const double *stored
         cdef double *inverse
+        cdef double *logarithm
         cdef double outside, least
         self.cone.density = view(state[:M])
         self.cone.pairs = view(state[M:M + M * M * (N + 1)])
@@ -85,6 +89,9 @@ cdef class LineRHS(TripletRHS):
             span(self.edge, pair, 1)[0] = outside / least if least > outside > 0 else 1
             for r in range(N + 1):
                 inverse[r] = inverse[-r] = 1 / stored[r] if stored[r] > VANISHING else 0
+            logarithm = part(self.logarithm, pair, 2 * self.extent + 1).data + self.extent
+            for r in range(N + 1 if self.screened else 0):
+                logarithm[r] = logarithm[-r] = -log(inverse[r] * outside) if inverse[r] * outside > 0 else 0
             outside = 1 / outside if outside > VANISHING else 0
             for r in range(N + 1, self.extent + 1):
                 inverse[r] = inverse[-r] = outside
@@ -108,6 +115,34 @@ cdef class LineRHS(TripletRHS):
         cdef Buffer row = part(self.inverse, a * self.species + b, 2 * self.extent + 1)
         return span(row, self.extent + start, stop - start) - start
 
+    cdef inline void set_side(
+        self, Sides *sides, int which, int a, int b, int64_t offset, int64_t start, int64_t stop
+    ) noexcept nogil:
+        """Point at that offset between two species, to be read from `start` to `stop`."""
+        sides.inverse[which] = self.inverse_pair(a, b, start, stop) + offset
+        sides.logarithm[which] = self.logarithm.data + (sides.inverse[which] - self.inverse.data)
+
+    cdef void screen(self, Panel *panel, int a, int g) noexcept nogil:
+        cdef const Group *group = &panel.group[g]
+        cdef int64_t low = group.start - self.halo, high = group.stop + self.halo, s = group.held - self.origin
+        cdef int64_t start = low - self.origin, stop = high - self.origin
+        cdef double *out = self.rows_of(panel.space.screens, a, g, low, high)
+        cdef double densities = item(self.cone.density, a) * item(self.cone.density, self.first)
+        cdef int lane
+        cdef Sides sides
+        self.set_side(&sides, 0, self.first, self.second, s, s, s + LANES)
+        for lane in range(LANES):
+            sides.scale[lane] = sides.inverse[0][lane] * densities * item(self.cone.density, self.second)
+            sides.held[lane] = sides.logarithm[0][lane]
+        self.set_side(&sides, 0, a, self.first, start, start, stop)
+        self.set_side(&sides, 1, a, self.second, s - start, s - stop, s - start + LANES)
+        sides.shared, sides.step[0], sides.step[1] = True, 1, -1
+        self.ops.screen(
+            out + start * LANES, self.rows_of(panel.space.lines, a, g, low, high) + start * LANES, &sides, stop - start
+        )
+        for lane in range(0 if self.cone.kirkwood else LANES):
+            _unscreen(out + lane, LANES, s + lane, self.cone.N, start, stop)
+
     cdef int64_t fill_tables(self, int64_t batch) noexcept nogil:
         cdef int p
         cdef int64_t k
@@ -121,33 +156,53 @@ cdef class LineRHS(TripletRHS):
         cdef int64_t start = self.origin + 1 - self.rows, stop = self.far_limit + LANES - self.halo
         cdef double weight = item(coupling.weights, k) if k == self.k0 + row else 0
         cdef double *ratio
+        cdef double *screens
         cdef double *out
         stop = max(stop, self.origin + 1)
-        ratio = span(scratch, 0, stop - start) - start
-        self.read_ratio(self.first, coupling, k, start, stop, ratio)
+        ratio = span(scratch, 0, stop - start + LANES) - start
+        screens = span(scratch, 2 * self.extent, stop - start + LANES) - start
+        self.read_ratio(self.first, coupling, k, start, stop, ratio, screens)
         for tile in range(self.rows // TILE):
             out = span(coupling.near, (tile * coupling.taps + row) * TILE, TILE)
             for i in range(TILE):
                 out[i] = weight * ratio[self.origin - tile * TILE - i]
+            if self.screened:
+                out = span(coupling.near_screen, (tile * coupling.taps + row) * TILE, TILE)
+                for i in range(TILE):
+                    out[i] = screens[self.origin - tile * TILE - i]
         if self.second != self.first:
-            self.read_ratio(self.second, coupling, k, -self.halo, stop, ratio)
+            self.read_ratio(self.second, coupling, k, -self.halo, stop, ratio, screens)
         weight = self.inverse_pair(coupling.lower, coupling.upper, k, k + 1)[k]
         weight *= item(self.cone.density, coupling.lower) * item(self.cone.density, coupling.upper)
         out = span(coupling.far, row * self.far_stride, self.far_limit + LANES)
         for i in range(self.far_limit + LANES):
             out[i] = weight * ratio[i - self.halo]
+        if self.screened:
+            out = span(coupling.far_screen, row * self.far_stride, self.far_limit + LANES)
+            memcpy(out, screens - self.halo, (self.far_limit + LANES) * sizeof(double))
 
     cdef void read_ratio(
-        self, int held, const Coupling *coupling, int64_t k, int64_t start, int64_t stop, double *out
+        self, int held, const Coupling *coupling, int64_t k, int64_t start, int64_t stop, double *out, double *screens
     ) noexcept nogil:
-        """out[j] = g K for the coupling's pair at 0 and k, and species `held` at j."""
+        """out[j] = g K and screens[j] = Q for the coupling's pair at 0 and k, and species `held` at j."""
         cdef const double *lower = self.inverse_pair(held, coupling.lower, start, stop)
         cdef const double *upper = self.inverse_pair(held, coupling.upper, start - k, stop - k) - k
         cdef double density = item(self.cone.density, held)
         cdef double lower_edge = item(self.edge, held * self.species + coupling.lower)
         cdef double upper_edge = item(self.edge, held * self.species + coupling.upper)
         cdef int64_t N = self.cone.N, j
+        cdef double scale, logarithm
+        cdef Sides sides
         read_line(&self.cone, held, coupling.lower, coupling.upper, k, start, stop, out, 1)
+        if self.screened:
+            self.set_side(&sides, 0, coupling.lower, coupling.upper, k, k, k + 1)
+            scale = sides.inverse[0][0] * item(self.cone.density, coupling.lower)
+            scale, logarithm = scale * item(self.cone.density, coupling.upper) * density, sides.logarithm[0][0]
+            self.set_side(&sides, 0, held, coupling.lower, start, start, stop + LANES)
+            self.set_side(&sides, 1, held, coupling.upper, start - k, start - k, stop - k + LANES)
+            screen_along(self.ops, screens + start, out + start, &sides, scale, logarithm, stop - start)
+            if not self.cone.kirkwood:
+                _unscreen(screens, 1, k, N, start, stop)
         for j in range(start, stop):
             out[j] = (out[j] * lower[j]) * (density * upper[j])
         if min(lower_edge, upper_edge) < 1:
@@ -270,6 +325,14 @@ cdef inline void _add_lanes(
         else:
             for p in range(max(start, s - N), min(stop, s // 2 + 1)):
                 span(packed, triangle(s - p) + p, 1)[0] += rows[lane + p * LANES]
+
+
+cdef inline void _unscreen(double *out, int64_t step, int64_t s, int64_t N, int64_t start, int64_t stop) noexcept nogil:
+    """Q is 1 for the triplets (x, 0, s) that are not stored. With the Kirkwood rule it is so by itself."""
+    cdef int64_t x
+    for x in range(start, stop):
+        if (max(-x, s) if x < 0 else max(x, s - x) if x < s else max(s, x - s)) > N:
+            out[x * step] = 1
 
 
 def _own(reaction, halo, rows):

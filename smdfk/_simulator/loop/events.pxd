@@ -52,7 +52,7 @@ cdef class EventLoop:
     cdef int next_proposal
     cdef int64_t next_individual
     cdef readonly double next_time
-    cdef readonly int64_t events
+    cdef readonly int64_t events, tries
 
     cdef Status begin(self, uint64_t replicate) noexcept nogil
     cdef Status advance(self, double until) noexcept nogil

@@ -4,6 +4,7 @@ from smdfk._simulator.tables import Tables
 class EventLoop:
     next_time: float
     events: int
+    tries: int
     def __init__(self, tables: Tables) -> None: ...
     def positions(self, species: int) -> Floats: ...
 

@@ -185,6 +185,7 @@ cdef inline void _draw_event(EventLoop self, Random *random, int dim) noexcept n
     self.next_proposal, self.next_individual = chosen, individual
     self.next_time -= log(survival) * wait
     self.budget -= tries
+    self.tries += tries
 
 
 cdef inline bint _meets(

@@ -9,16 +9,15 @@ from contextlib import closing, suppress
 import xarray as xr
 
 from smdfk import _signals
-from smdfk._api.pool import Pool, value_of
-from smdfk._errors import SmdfkError, SolverError, warn
+from smdfk._errors import SmdfkError, SolverError
 from smdfk._geometry import geometry_of
 from smdfk._io import datasets, files, summary
 from smdfk._io.directory import RunDirectory
 from smdfk._io.sums import write_sums
 from smdfk._progress import Progress
-from smdfk._results.simulation import Simulation
 from smdfk._simulator.ensemble import Batch, Ensemble, Experiment, Sums
 from smdfk._simulator.estimates import Estimates
+from smdfk._workers.pool import Pool, value_of
 
 # A batch hands in what it has after this long, and the folder is brought up to date as often.
 CHUNK_SECONDS = 2.0
@@ -33,9 +32,7 @@ def complete(
     pool: Pool | None,
     directory: RunDirectory | None,
     bar: Progress,
-) -> Simulation:
-    for message in geometry_of(experiment.model).warnings():
-        warn(message)
+) -> xr.Dataset:
     began, due = time.perf_counter() - ensemble.seconds, time.perf_counter() + CHUNK_SECONDS
     bar.begin(f"{experiment.options.replicates:,} replicates")
     try:
@@ -58,7 +55,7 @@ def complete(
     if directory:
         files.write_dataset(directory.moments_file, dataset)
         directory.sums_file.unlink(missing_ok=True)
-    return Simulation(experiment.model, dataset)
+    return dataset
 
 
 def _save(experiment: Experiment, ensemble: Ensemble, directory: RunDirectory) -> None:

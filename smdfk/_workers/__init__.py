@@ -1,0 +1,1 @@
+"""Sharing independent work among threads, processes and clusters."""
