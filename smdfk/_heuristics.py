@@ -65,6 +65,7 @@ EFFORTS = (1.0, 0.7, 0.5, 0.35)  # shares of the way that are tried in turn agai
 SMOOTH_COARSEST, ROUGH_COARSEST = 1.25, 0.5  # spacings in kernel widths, which still give two digits
 CUT_LEVEL = 1e-3  # of a kernel's peak, above which a cut at L shows
 TAIL_LIMIT = 1e-2  # of |g(L) − 1|, likewise
+CLIPPED = 1e-2  # of an event's count, lost to rates below zero: more than a good closure's own error
 
 # Sparse populations. See docs/model.md.
 EXTINCT = 1e-80  # a density below this is zero; its cube is still far from underflow
@@ -72,6 +73,9 @@ RARE, CRAWL = (
     1e-8,
     0.2,
 )  # of the commonest species, and of the safe step: two so rare then explain so short a step
+NEWCOMER = (
+    1e-3  # of the other densities: at first, errors in a species that starts at zero count against this
+)
 VANISHING = 1e-180  # a moment below this is not divided by, so a ratio of underflowing ones stays small
 NEGLIGIBLE = 1e-50  # the same as a share of its peak in a habitat: five such quotients still fit a double
 CROWDING_LIMIT = 6.0  # times the natural rates, which no ordinary population's neighbours reach

@@ -9,10 +9,11 @@ from smdfk._api.solve import solve, steady_state
 from smdfk._api.sweep import plot_sweep, sweep
 from smdfk._equations.grid import Grid
 from smdfk._errors import AccuracyWarning, ModelError, SmdfkError, SolverError
+from smdfk._model.fat_tails import Bessel, ExponentialPower, LogNormal, StudentT
 from smdfk._model.habitat import GaussianProfile, Habitat, Profile, StepProfile, TabulatedProfile
-from smdfk._model.kernels import Exponential, Gaussian, Kernel, Tabulated, TopHat
+from smdfk._model.kernels import Exponential, Gaussian, Kernel, Mixture, Tabulated, TopHat
 from smdfk._model.model import Model
-from smdfk._model.species import Interaction, Species
+from smdfk._model.species import Event, Interaction, Species
 from smdfk._results.comparison import Comparison
 from smdfk._results.convergence import Convergence
 from smdfk._results.result import Result
@@ -21,15 +22,20 @@ from smdfk._version import __version__
 
 __all__ = [
     "AccuracyWarning",
+    "Bessel",
     "Comparison",
     "Convergence",
+    "Event",
     "Exponential",
+    "ExponentialPower",
     "Gaussian",
     "GaussianProfile",
     "Grid",
     "Habitat",
     "Interaction",
     "Kernel",
+    "LogNormal",
+    "Mixture",
     "Model",
     "ModelError",
     "Profile",
@@ -39,6 +45,7 @@ __all__ = [
     "SolverError",
     "Species",
     "StepProfile",
+    "StudentT",
     "Tabulated",
     "TabulatedProfile",
     "TopHat",

@@ -1,11 +1,12 @@
 """Models for tests."""
 
+import dataclasses
 import json
 from pathlib import Path
 
 import numpy as np
 
-from smdfk import Exponential, Gaussian, Interaction, Model, Species, Tabulated, TopHat
+from smdfk import Event, Exponential, Gaussian, Interaction, Model, Species, Tabulated, TopHat
 
 DATA = Path(__file__).parent / "data"
 
@@ -92,3 +93,40 @@ def random_community(seed):
         link("death", a, b, rng.uniform(0.002, 0.012)) for a in names[: len(names) - hunts] for b in names
     ]
     return Model(species, links + [link("birth", names[-1], "A", rng.uniform(0.002, 0.02))] * hunts)
+
+
+def eventful_model(seed, species, *, reach=1.0, kernel=random_kernel, **space):
+    """Every kind of reaction, with interactions that may consume or inhibit."""
+    model, rng = (
+        random_model(seed, species, reach=reach, share=0.4, kernel=kernel, **space),
+        np.random.default_rng(seed + 1),
+    )
+    first, last = model.names[0], model.names[-1]
+    events = [
+        Event("sow", species=last, offspring=first, rate=rng.uniform(0.2, 0.5), dispersal=kernel(rng, reach)),
+        Event("leap", species=first, becomes=last, rate=0.2 * (seed % 2), jump=kernel(rng, reach)),
+    ]
+    if species > 1:
+        events.append(Event("catch", species=first, becomes=last, rate=0.1))
+        events.append(Event("heal", species=last, becomes=model.names[-2], rate=0.3))
+    kinds = [(event.name, event.species) for event in events[:3]] + [
+        ("birth", first),
+        ("death", last),
+        ("movement", last),
+    ]
+    links = [
+        Interaction(
+            event=event,
+            target=target,
+            source=str(rng.choice(model.names)),
+            kernel=kernel(rng, reach),
+            strength=rng.uniform(0.01, 0.03) * (-1 if manner == "inhibits" else 1),
+            consumes=manner == "consumes",
+        )
+        for event, target in kinds
+        for manner in rng.permutation(["raises", "inhibits", "consumes"]).tolist()[:2]
+    ]
+    members = [dataclasses.replace(model.species[0], immigration=rng.uniform(0.5, 2)), *model.species[1:]]
+    return dataclasses.replace(
+        model, species=members, events=events, interactions=[*model.interactions, *links]
+    )

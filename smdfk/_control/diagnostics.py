@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from smdfk import _heuristics
+from smdfk._control.clipping import clipping_warnings
 from smdfk._control.options import SolveOptions
 from smdfk._control.refinement import Trial, is_met
 from smdfk._equations.grid import sizes, stride
@@ -50,14 +51,14 @@ def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
     narrowest = min(coarsest, key=coarsest.__getitem__)
     if options.grid.N is not None and scheme.grid.h > coarsest[narrowest] * (1 + 1e-9):
         messages.append(
-            f"h = {scheme.grid.h:.3g} (L = {length:g}, N = {count}) cannot resolve {narrowest}: "
+            f"h = {scheme.grid.h:.3g} (L = {length:g}, N = {count}) cannot resolve {narrowest!r}: "
             f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
         )
     widest = max(found, key=lambda kernel: kernel._extent(_heuristics.CUT_LEVEL))
     cut = options.grid.L and options.geometry.truncates
     if cut and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL):
         messages.append(
-            f"L = {length:g} cuts off {widest}, the rest of which then counts as mean field: "
+            f"L = {length:g} cuts off {widest!r}, the rest of which then counts as mean field: "
             f"raise L to {widest._extent(_heuristics.CUT_LEVEL**2):.3g} or more"
         )
     return messages
@@ -126,4 +127,4 @@ def late_warnings(options: SolveOptions, run: Run) -> list[str]:
             f"a density became so low that the {name} closure, which divides by it, had to be "
             "limited. A closure is only a rough guide for so sparse a population: check it with `compare`"
         )
-    return messages
+    return messages + clipping_warnings(geometry, history)

@@ -25,7 +25,7 @@ def _spacing(model: Model, kernel: Kernel, efolds: float) -> float:
     if not kernel._smooth:
         return kernel._scale / max(_heuristics.ROUGH_STEPS, _heuristics.ROUGH_STEPS_PER_EFOLD * efolds)
     # Strong competition makes g like 1 / (turnover + w(r)), whose nearest complex pole slows convergence.
-    strength = sum(item.strength for item in model.interactions if item.kernel == kernel)
+    strength = sum(abs(item.strength) for item in model.interactions if item.kernel == kernel)
     contact = kernel._peak(model.dim) * strength
     pole = cmath.sqrt(2 * math.log(max(contact * schedule.time_scale(model), 1e-9)) + 2j * math.pi).imag
     steps = (

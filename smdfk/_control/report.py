@@ -41,4 +41,4 @@ class Report:
 def _outcome(run: Run) -> str:
     alive = run.layout.totals(run.current.state) != 0
     began = run.layout.totals(run.layout.first_density()) != 0
-    return "extinction" if not alive.any() else "partial extinction" if (alive != began).any() else "steady"
+    return "extinction" if not alive.any() else "partial extinction" if (began & ~alive).any() else "steady"

@@ -79,7 +79,9 @@ class _SteadySolver(Solver):
             search = SteadySearch(layout, self.threads, tol, self._progress)
             state = self._from_kirkwood(search, tested) if layout.closure.order == 3 else None
             if state is None:
-                state = search.follow(self._survivors, tested)
+                state = search.follow(
+                    None if self.stats.get("stability") == "neutral" else self._survivors, tested
+                )
         if self._survivors is None:
             self._survivors, self._strangers = np.sign(np.abs(layout.totals(state))), search.strangers
         if observer:
@@ -101,7 +103,8 @@ class _SteadySolver(Solver):
         """None where the two closures might part ways, which only FK's own course can settle."""
         layout = search.layout
         if self._survivors is None and any(
-            item.breeds and item.influences for item in reactions(layout.model)
+            item.influences and (item.breeds or item.inhibited or item.product not in (None, item.species))
+            for item in reactions(layout.model)
         ):
             return None  # there may be several stable states
         pairs = self.options.geometry.layout(CLOSURES["ksa"], layout.grid)

@@ -4,8 +4,9 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import Closure, correlation
 from smdfk._equations.grid import Grid, sizes
 from smdfk._equations.stencils import GridReaction, Stencil, grid_reactions, misfit, reach_in_steps, stencil
-from smdfk._heuristics import EXTINCT, RARE
+from smdfk._heuristics import EXTINCT, NEWCOMER, RARE
+from smdfk._model.habitat import greatest
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
-from smdfk._model.reactions import reactions
+from smdfk._model.reactions import is_supplied, peak_rates, reactions
 
 if TYPE_CHECKING:
     from smdfk._equations.equations import Equations
@@ -50,6 +52,8 @@ class Layout(ABC):
         self.model, self.closure, self.grid = model, closure, grid
         self.species = len(model.species)
         self.N = sizes(grid)[1]
+        self.immigration = [member.immigration for member in model.species]
+        self._reactions = reactions(model)
 
     @abstractmethod
     def equations(self, threads: int) -> "Equations": ...
@@ -68,7 +72,18 @@ class Layout(ABC):
         return misfit(self.grid, self.model.dim, kernel)
 
     def reactions(self) -> list[GridReaction]:
-        return grid_reactions(self.model, self.stencil)
+        return grid_reactions(self._reactions, self.stencil)
+
+    def losses_only(self) -> Self:
+        """The same with no gains, and no moves, which replace what they take."""
+        layout = type(self)(self.model, self.closure, self.grid)
+        layout.immigration = [0.0] * self.species
+        layout._reactions = [
+            replace(item, product=None, spread=None)
+            for item in self._reactions
+            if item.removes and item.product != item.species
+        ]
+        return layout
 
     @cached_property
     def reaches(self) -> list[Reach]:
@@ -77,7 +92,7 @@ class Layout(ABC):
                 reach_in_steps(reaction.spread, self.grid) if reaction.spread else 0,
                 [reach_in_steps(influence.kernel, self.grid) for influence in reaction.influences],
             )
-            for reaction in reactions(self.model)
+            for reaction in self._reactions
         ]
 
     @property
@@ -127,9 +142,10 @@ class Layout(ABC):
         ]
         return np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int64)
 
-    def typical(self, state: Floats) -> Floats:
+    def typical(self, state: Floats, least: Floats | float = 0.0) -> Floats:
         """For each tuple of species, the size that its moment would have with no correlation."""
         density = np.abs(self.split(state)[0]).reshape(self.species, -1).max(axis=1)
+        density = np.maximum(density, least)
         products = [density]
         for _ in range(1, self.closure.order):
             products.append(np.multiply.outer(products[-1], density).ravel())
@@ -156,7 +172,7 @@ class Layout(ABC):
     def relieve(self, state: Floats) -> bool:
         """Two species that both die out make FK stiff without bound. Remove the rarer, and say if there was one."""
         totals = np.abs(self.totals(state))
-        rare = np.flatnonzero((totals > 0) & (totals < RARE * totals.max()))
+        rare = np.flatnonzero((totals > 0) & (totals < RARE * totals.max()) & (self._newcomers[0] == 0))
         if stiff := self.closure.order == 3 and len(rare) > 1:
             self.remove(state, rare[[totals[rare].argmin()]])
         return stiff
@@ -183,9 +199,20 @@ class Layout(ABC):
             originals.append(np.add.outer(first[repeated] * size, entries).ravel())
         return np.concatenate(copies), np.concatenate(originals)
 
-    def error_floors(self, state: Floats) -> Floats:
+    def error_floors(self, state: Floats, time: float = math.inf) -> Floats:
         """For each tuple of species, the size below which a moment's error counts as absolute."""
-        return self.error_floor * self.typical(state)
+        least, rate = self._newcomers
+        return self.error_floor * self.typical(state, least * math.exp(-rate * time))
+
+    @cached_property
+    def _newcomers(self) -> tuple[Floats, float]:
+        """A moment that rises from zero as a high power of t has no relative accuracy at first.
+
+        This gives the densities that stand in for them, and the rate at which those fade.
+        """
+        rate, members = peak_rates(self.model).single or 1.0, self.model.species
+        usual = max(max(greatest(member.density), greatest(member.immigration) / rate) for member in members)
+        return NEWCOMER * usual * np.array(is_supplied(self.model)), rate
 
     @abstractmethod
     def fill_uncorrelated(self, state: Floats, density: Floats) -> None:

@@ -1,8 +1,8 @@
 """Kernels and reactions on a grid."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -12,8 +12,7 @@ from smdfk._equations.grid import Grid, sizes
 from smdfk._errors import ModelError
 from smdfk._heuristics import CUT_GAIN
 from smdfk._model.kernels import Kernel
-from smdfk._model.model import Model
-from smdfk._model.reactions import Reaction, reactions
+from smdfk._model.reactions import Reaction
 
 
 @dataclass(frozen=True)
@@ -60,12 +59,13 @@ class GridReaction(Reaction):
         return self.margin + max((stencil.reach for stencil in self.neighbours.values()), default=0)
 
 
-def grid_reactions(model: Model, tabulate: Tabulate) -> list[GridReaction]:
+def grid_reactions(reactions: Iterable[Reaction], tabulate: Tabulate) -> list[GridReaction]:
     found = []
-    for reaction in reactions(model):
+    for reaction in reactions:
         neighbours: dict[int, Stencil] = {}
         for influence in reaction.influences:
             table = tabulate(influence.kernel, influence.strength, False)
+            table = replace(table, values=0 * table.values) if influence.consumes else table
             earlier = neighbours.get(influence.source)
             neighbours[influence.source] = _sum(earlier, table) if earlier else table
         landing = tabulate(reaction.spread, 1.0, True) if reaction.spread else None
@@ -81,14 +81,17 @@ def reach_in_steps(kernel: Kernel, grid: Grid) -> int:
 def stencil(grid: Grid, dim: int, kernel: Kernel, strength: float = 1.0, spreading: bool = False) -> Stencil:
     """Scaled so that its discrete integral and its tail make `strength`; otherwise the far field would drift."""
     if dim > 1 and kernel._separable(spreading):
-        line = stencil(grid, 1, kernel, strength ** (1 / dim))
-        values, weights = (reduce(np.multiply.outer, [part] * dim) for part in (line.values, line.weights))
+        line = stencil(grid, 1, kernel, abs(strength) ** (1 / dim))
+        values, weights = (
+            np.sign(strength) * reduce(np.multiply.outer, [part] * dim)
+            for part in (line.values, line.weights)
+        )
         return Stencil(
             values, weights, strength * (1 - (1 - tail_share(grid, 1, kernel)) ** dim), line.weights
         )
     (values, weights, total), tail = sampled(grid, dim, kernel), tail_share(grid, dim, kernel)
     if not total > 0 and tail < 1:
-        raise ModelError(f"{kernel} is zero at every node of {grid}: raise N, or L if it lies further out")
+        raise ModelError(f"{kernel!r} is zero at every node of {grid}: raise N, or L if it lies further out")
     scale = strength * (1 - tail) / (total or 1.0)
     return Stencil(values * scale, weights * scale, strength * tail)
 
@@ -110,11 +113,14 @@ def sampled(grid: Grid, dim: int, kernel: Kernel) -> tuple[Floats, Floats, float
     """The kernel's profile at the nodes, the same with quadrature weights, and its discrete integral."""
     steps = np.arange(reach_in_steps(kernel, grid) + 1.0)
     distance = np.sqrt(reduce(np.add.outer, [steps**2] * dim))
-    # A node at the kernel's edge counts by the share of its cell that lies inside.
-    share = np.clip(kernel.reach / grid.h - distance + 0.5, 0, 1)
-    values = kernel._profile(distance * grid.h) * share
-    weights = values * reduce(np.multiply.outer, [_quadrature(grid)[: len(steps)]] * dim)
-    return values, weights, float(np.sum(weights * multiplicity(len(steps) - 1, dim)))
+    values, counts = kernel._at_nodes(distance, grid.h), multiplicity(len(steps) - 1, dim)
+    rule = reduce(np.multiply.outer, [_quadrature(grid)[: len(steps)]] * dim)
+    if kernel._pointed:  # the centre takes what mass the other nodes leave
+        values.flat[0] = 0
+        rest = kernel._mass(dim) * (1 - tail_share(grid, dim, kernel)) - np.sum(values * rule * counts)
+        values.flat[0] = max(rest, 0) / rule.flat[0]
+    weights = values * rule
+    return values, weights, float(np.sum(weights * counts))
 
 
 def multiplicity(reach: int, dim: int) -> Floats:

@@ -15,7 +15,9 @@ from smdfk._equations.grid import MAX_N, Grid
 from smdfk._equations.layout import Layout
 from smdfk._integrate.history import History
 from smdfk._model.habitat import Varying
+from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
+from smdfk._model.reactions import Reaction
 
 MAX_BINS = 10_000
 # A correlation, from mean counts over [slot, species, total and then sites], mean pair counts, and how many
@@ -117,6 +119,14 @@ class Geometry(ABC):
         """1, or more where so few pairs are left that their correlation no longer matters."""
         share = self.density_floor(history) / np.maximum(np.abs(history.stacked("density")), 1e-200)
         return np.asarray(np.maximum(1.0, self.pair_product(np.minimum(share, 1e100)) / self.gone))
+
+    def own_rate(self, history: History, reaction: Reaction) -> Floats:
+        """It broadcasts against one species' density."""
+        return np.array(reaction.rate)
+
+    @abstractmethod
+    def mean_g(self, history: History, pair: tuple[int, int], kernel: Kernel, power: int) -> Floats:
+        """Roughly, over time, with that power of the kernel as the weight. It broadcasts likewise."""
 
     @abstractmethod
     def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:

@@ -14,8 +14,9 @@ from smdfk._errors import SolverError
 from smdfk._integrate import schedule
 from smdfk._integrate.steppers import StepperState, make_stepper
 from smdfk._integrate.tableaux import METHODS
+from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
-from smdfk._model.reactions import reactions
+from smdfk._model.reactions import is_supplied, reactions
 from smdfk._progress import Progress
 
 # The species that are present.
@@ -98,7 +99,8 @@ def near_rest(
     for stretch in stretches(equations, state, tol, progress):
         last, growth, swing = stretch.totals[-1], stretch.growth, stretch.swing
         peak = np.maximum(peak, stretch.totals.max(axis=0))
-        dying = _dying(model, last / np.maximum(peak, 1e-300), growth, earlier_growth)
+        rarity = last / np.maximum(peak, 1e-300) * _heuristics.SETTLING_TOL / tol  # finer steps wait longer
+        dying = _dying(model, rarity, growth, earlier_growth)
         drifting = np.abs(growth) * stretch.duration >= _heuristics.DRIFT * np.ptp(stretch.path, axis=0)
         if dying.any() and drifting[dying].all() and community(last * ~dying) not in invadable:
             layout.remove(stretch.state, np.flatnonzero(dying))
@@ -124,19 +126,25 @@ def community(totals: Floats) -> Community:
 
 def can_grow(model: Model) -> NDArray[np.bool_]:
     """False for a species whose births could never outweigh its deaths."""
-    found = np.zeros(len(model.species), dtype=bool)
+    found = np.array(is_supplied(model))
     for reaction in reactions(model):
-        if reaction.breeds:
+        if reaction.breeds and reaction.product == reaction.species:
             death = model.species[reaction.species].death
             least = death if isinstance(death, float) else 0
-            found[reaction.species] = bool(reaction.influences) or reaction.rate > least
+            found[reaction.species] |= (
+                bool(reaction.influences) or reaction.name != "birth" or reaction.rate > least
+            )
+    found[[item.species for item in reactions(model) if item.inhibited and item.removes]] = True
     return found
 
 
 def _largest_natural_density(model: Model, start: Floats) -> float:
     """Beyond this, every interaction outweighs every intrinsic rate."""
     strengths = [item.strength for item in model.interactions if item.strength > 0]
-    return max(float(np.max(start)), 1 / schedule.time_scale(model) / min(strengths, default=math.inf))
+    arrivals = max(greatest(member.immigration) for member in model.species) * schedule.time_scale(model)
+    return max(
+        float(np.max(start)), arrivals, 1 / schedule.time_scale(model) / min(strengths, default=math.inf)
+    )
 
 
 def _dying(model: Model, share_of_peak: Floats, growth: Floats, earlier_growth: Floats) -> NDArray[np.bool_]:

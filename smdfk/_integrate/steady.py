@@ -1,6 +1,5 @@
 """The search for a stable steady state on one grid: stepping until it is near, and then Newton's method."""
 
-import dataclasses
 from collections.abc import Collection
 
 import numpy as np
@@ -12,6 +11,7 @@ from smdfk._equations.layout import Layout
 from smdfk._integrate import newton, schedule
 from smdfk._integrate.long_time_limit import Community, NoSteadyStateError, Stretch, community, near_rest
 from smdfk._integrate.stability import growth_rate, invaders, seeded
+from smdfk._model.reactions import reactions
 from smdfk._progress import Progress
 
 
@@ -27,7 +27,10 @@ class SteadySearch:
         """From the model's start. If the `survivors` are known, the rest are left out and not tried as invaders."""
         layout, state = self.layout, self.layout.start()
         if survivors is not None:
-            layout.remove(state, np.flatnonzero(survivors == 0))
+            feeding = [
+                item.species for item in reactions(layout.model) if item.product not in (None, item.species)
+            ]
+            layout.remove(state, np.setdiff1d(np.flatnonzero(survivors == 0), np.array(feeding, dtype=int)))
             return self._settle(state, (), tested)
         invadable: list[Community] = []
         for _ in range(3 * layout.species + 1):
@@ -94,14 +97,8 @@ class SteadySearch:
         return steady
 
     def _losses(self, state: Floats) -> Floats:
-        """The rate at which deaths and moves alone would wear down each moment, with no correlation."""
-        model = self.layout.model
-        mortal = dataclasses.replace(
-            model,
-            species=[dataclasses.replace(species, birth=0.0) for species in model.species],
-            interactions=[item for item in model.interactions if item.event == "death"],
-        )
-        layout = type(self.layout)(mortal, self.layout.closure, self.layout.grid)
+        """The rate at which deaths alone would wear down each moment, with no correlation."""
+        model, layout = self.layout.model, self.layout.losses_only()
         uncorrelated = np.empty_like(state)
         layout.fill_uncorrelated(uncorrelated, np.abs(layout.split(state)[0]))
         self.equations.evaluations += 1

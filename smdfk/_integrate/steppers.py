@@ -13,6 +13,7 @@ from smdfk._heuristics import CRAWL
 from smdfk._integrate.schedule import safe_step
 from smdfk._integrate.stages import extremes, mix, scaled_error
 from smdfk._integrate.tableaux import Chain, Embedded, Method, TwoRegister
+from smdfk._model.reactions import reactions
 
 # Moments below this are lost in underflow, and neither steer the step nor count as negative.
 UNDERFLOW = 1e-250
@@ -86,8 +87,15 @@ class Stepper(ABC):
 
     def _failure(self, what: str, time: float, remedy: str) -> SolverError:
         layout = self.equations.layout
-        if self.intact and np.max(layout.split(self.current.state)[0]) > 1e4 * np.max(layout.first_density()):
+        if (
+            self.intact
+            and np.max(layout.split(self.current.state)[0]) > 1e4 * np.max(layout.first_density()) > 0
+        ):
             remedy = "The population seems to grow without bound: end the run earlier, or add competition"
+        elif any(reaction.inhibited for reaction in reactions(layout.model)):
+            remedy += (
+                ". A negative strength may also have pushed a rate below zero, which only `simulate` can clip"
+            )
         elif not layout.closure.keeps_sign:
             remedy += '. Power-2 closures can also break down by themselves: try closure="ksa" or "fk"'
         return SolverError(f"{what} at t = {time:.6g}. {remedy}")
@@ -215,7 +223,7 @@ class AdaptiveStepper(Stepper):
         error = slopes[2]
         self._mix((error, sorted(combined(self._method.error), key=lambda term: term[1] is not error)))
         layout = self.equations.layout
-        floors = layout.error_floors(state) + UNDERFLOW
+        floors = layout.error_floors(state, self.current.time) + UNDERFLOW
         return scaled_error(error, state, layout.edges, floors, self.equations.threads) / self._tol
 
 

@@ -19,20 +19,34 @@ T = TypeVar("T")
 Table = dict[str, Any]
 
 FORMAT_VERSION = 2
-PRESETS = ("Ia", "Ib", "Ic", "Id", "IIa", "IIb", "rivals", "predator-prey", "cells", "forest", "invasion")
+PRESETS: tuple[str, ...] = (
+    "Ia",
+    "Ib",
+    "Ic",
+    "Id",
+    "IIa",
+    "IIb",
+    "rivals",
+    "predator-prey",
+    "cells",
+    "forest",
+    "invasion",
+)
+PRESETS += ("epidemic", "seedlings", "grazing", "inhibition")
 
-_MODEL_KEYS = ("dim", "habitat", "species", "interactions")
+_MODEL_KEYS = ("dim", "habitat", "species", "events", "interactions")
 _RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "format_version")
 # Where keys belong, for those that are found under another heading.
 _HOMES = {
     "above the first heading": ("dim", "habitat"),
-    "under an [[interactions]] heading": ("event", "target", "source", "strength"),
+    "under an [[interactions]] heading": ("event", "target", "source", "strength", "consumes"),
+    "under an [[events]] heading": ("becomes", "offspring"),
     "under a [[species]] heading": ("name", "density", "birth", "death", "dispersal", "movement", "jump"),
     "under a [solve] heading": ("t_end", "times", "closure", "tol", "L", "N", "dt"),
     "under a [simulate] heading": ("box", "replicates", "seed"),
 }
 # Keys whose values stay text even when they look like numbers.
-_TEXT_KEYS = {"name", "target", "source", "file", "out"}
+_TEXT_KEYS = {"name", "event", "target", "source", "species", "becomes", "offspring", "file", "out"}
 
 
 @contextmanager

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from smdfk import _checks
 from smdfk._arrays import Floats
-from smdfk._errors import ModelError
 from smdfk._model import document
-from smdfk._model.tabulated import TwoColumns, checked_columns, feature_width
+from smdfk._model.tabulated import TwoColumns, checked_columns, evaluated, feature_width
 
 SMOOTH_SAMPLES = 1025
 ROUGH_SAMPLES = 8193
@@ -204,17 +203,7 @@ def greatest(value: Varying) -> float:
 def tabulate(field: str, function: Callable[[Any], Any], habitat: Habitat) -> TabulatedProfile:
     """A table that stands for the function from here on, so that a stored run never needs it."""
     x = np.linspace(-habitat.length / 2, habitat.length / 2, ROUGH_SAMPLES)
-    try:
-        try:
-            values = np.broadcast_to(np.asarray(function(x.copy()), dtype=float), x.shape)
-        except (TypeError, ValueError):  # it takes one number at a time
-            values = np.array([float(function(point)) for point in x.tolist()])
-    except Exception as error:
-        raise ModelError(
-            f"{field}: the function fails with {error!r}. It must give a number for each x"
-        ) from error
-    for bad in np.flatnonzero(~((values >= 0) & (values <= _checks.LARGEST)))[:1]:
-        _checks.non_negative(f"{field}({x[bad]:g})", values[bad])
+    values = evaluated(field, function, x)
     stride = ROUGH_SAMPLES // (SMOOTH_SAMPLES - 1)
     spline = TabulatedProfile(x[::stride].tolist(), values[::stride].tolist(), smooth=True)
     if np.abs(spline(x) - values).max() <= 1e-7 * values.max():

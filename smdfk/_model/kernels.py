@@ -1,135 +1,26 @@
-"""Kernels: how far offspring land, individuals jump and neighbours reach.
+"""The kinds of kernel, and their names in a file."""
 
-A kernel's class says all that grids and the simulator know of it, and `KERNELS` gives its name in a file.
-"""
-
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from smdfk import _checks
 from smdfk._arrays import Floats
-from smdfk._model import document
-from smdfk._model.tabulated import TwoColumns, checked_columns, feature_width
+from smdfk._errors import ModelError
+from smdfk._model.fat_tails import Bessel, ExponentialPower, LogNormal, StudentT
+from smdfk._model.kernel_base import Kernel as Kernel
+from smdfk._model.kernel_base import Ranged
+from smdfk._model.tabulated import TwoColumns, checked_columns, evaluated, feature_width, traced
 
-_GAUSS_RULE = np.polynomial.legendre.leggauss(12)
-SPHERE_AREA = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}
-
-
-class Kernel(ABC):
-    """A function of distance that integrates to 1 in the model's dimension.
-
-    Use one of `Gaussian`, `TopHat`, `Exponential` and `Tabulated`.
-    """
-
-    @property
-    @abstractmethod
-    def reach(self) -> float:
-        """The distance beyond which the kernel is zero."""
-
-    def __call__(self, r: ArrayLike, dim: int = 1) -> Floats:
-        """The kernel's value at distance `r` along an axis."""
-        dim = _checks.integer("dim", dim, 1, 3)
-        distance = np.abs(np.asarray(r, dtype=float))
-        return np.where(distance <= self.reach, self._profile(distance), 0.0) / self._mass(dim)
-
-    __repr__ = document.short_repr
-
-    @abstractmethod
-    def _profile(self, r: Floats) -> Floats:
-        """The shape, neither cut at the reach nor normalised."""
-
-    @property
-    @abstractmethod
-    def _scale(self) -> float:
-        """The width of the narrowest feature, which a grid must resolve."""
-
-    @property
-    @abstractmethod
-    def _formula(self) -> str:
-        """The name of the same shape in the simulator's shapes.pxd."""
-
-    @property
-    def _smooth(self) -> bool:
-        """Whether the trapezoid rule converges on it faster than any power of the spacing."""
-        return False
-
-    @property
-    def _square(self) -> bool:
-        return self._formula == "cube"
-
-    def _separable(self, spreading: bool) -> bool:
-        """Whether a grid may take it as a product over the axes, to place a product or else as an interaction."""
-        return self._square
-
-    def _distance(self, offsets: Floats) -> Floats:
-        """The length of offsets, whose first axis is the spatial one, as this kernel measures it."""
-        length: Floats = (
-            np.abs(offsets).max(axis=0) if self._square else np.sqrt(np.square(offsets).sum(axis=0))
-        )
-        return length
-
-    @cached_property
-    def _knots(self) -> Floats:
-        """Distances between which the profile is smooth and gentle."""
-        return np.linspace(0.0, self.reach, math.ceil(self.reach / self._scale) + 1)
-
-    def _integrals(self, low: Floats, high: Floats, power: int) -> Floats:
-        """Of r^power times the profile, over stretches that have no knot inside."""
-        nodes, weights = _GAUSS_RULE
-        half = (high - low)[..., None] / 2
-        r = low[..., None] + half * (1 + nodes)
-        return np.asarray(half * weights * r**power * self._profile(r))
-
-    def _moment(self, power: int) -> float:
-        return float(np.sum(self._integrals(self._knots[:-1], self._knots[1:], power)))
-
-    def _mass(self, dim: int) -> float:
-        return (dim * 2.0**dim if self._square else SPHERE_AREA[dim]) * self._moment(dim - 1)
-
-    def _beyond(self, r: ArrayLike, dim: int) -> Floats:
-        """The share of the mass that lies further out than r."""
-        knots, r = self._knots, np.minimum(r, self.reach)
-        pieces = self._integrals(knots[:-1], knots[1:], dim - 1).sum(axis=-1)
-        later, place = np.append(np.cumsum(pieces[::-1])[::-1], 0), np.searchsorted(knots, r)
-        return np.asarray((later[place] + self._integrals(r, knots[place], dim - 1).sum(axis=-1)) / later[0])
-
-    def _outside(self, length: float, dim: int) -> float:
-        """The share of the mass that lies further than that along some axis."""
-        if self.reach <= length or self._square or dim == 1:
-            return float(self._beyond(length, dim))
-        # Each point of the cube's face stands for the directions that pass through it.
-        nodes, weights = np.polynomial.legendre.leggauss(24)
-        stretch = np.sqrt(1 + reduce(np.add.outer, [((1 + nodes) / 2) ** 2] * (dim - 1)))
-        angles = reduce(np.multiply.outer, [weights] * (dim - 1)) / stretch**dim
-        return float(np.sum(angles * self._beyond(length * stretch, dim)) / angles.sum())
-
-    def _peak(self, dim: int) -> float:
-        return float(np.max(self._profile(self._knots))) / self._mass(dim)
-
-    def _height(self, r: float) -> float:
-        """Its greatest value from there on, over its peak."""
-        later = self._profile(np.append(self._knots[self._knots > r], r))
-        return float(later.max() / self._profile(self._knots).max()) if r < self.reach else 0.0
-
-    def _extent(self, level: float) -> float:
-        """Beyond this it is below `level` times its peak, and causes little correlation, whatever its mass."""
-        r = np.union1d(self._knots, np.linspace(0, self.reach, 512))
-        profile = self._profile(r)
-        return float(r[min(np.flatnonzero(profile >= level * profile.max())[-1] + 1, len(r) - 1)])
+MAX_PARTS = 32
 
 
 @dataclass(frozen=True, repr=False)
-class _Ranged(Kernel):
-    range: float
-
-    def __post_init__(self) -> None:
-        _checks.set_frozen(self, range=_checks.positive("range", self.range))
+class _Plain(Ranged):
+    _singular = False
 
     @property
     def _scale(self) -> float:
@@ -137,7 +28,7 @@ class _Ranged(Kernel):
 
 
 @dataclass(frozen=True, repr=False)
-class _Tailed(_Ranged):
+class _Tailed(_Plain):
     Q: float
 
     def __post_init__(self) -> None:
@@ -179,7 +70,7 @@ class Exponential(_Tailed):
 
 
 @dataclass(frozen=True, repr=False)
-class TopHat(_Ranged):
+class TopHat(_Plain):
     """Constant out to `range`, and zero beyond: a disc or ball, or with shape="square" a square or cube."""
 
     shape: str = "round"
@@ -200,6 +91,13 @@ class TopHat(_Ranged):
     def _profile(self, r: Floats) -> Floats:
         return np.ones_like(r)
 
+    def _mean(self, dim: int) -> float:
+        return (
+            self.range * (0.5, 0.7651957164642127, 0.9605919564550529)[dim - 1]
+            if self._square
+            else super()._mean(dim)
+        )
+
 
 @dataclass(frozen=True, repr=False)
 class Tabulated(TwoColumns, Kernel):
@@ -210,7 +108,6 @@ class Tabulated(TwoColumns, Kernel):
 
     r: Sequence[float]
     values: Sequence[float]
-    _formula = "table"
 
     def __post_init__(self) -> None:
         r, values = checked_columns("r", self.r, self.values)
@@ -219,6 +116,17 @@ class Tabulated(TwoColumns, Kernel):
         if max(values) < 1 / _checks.LARGEST:
             raise _checks.refuse("values", values, "give at least one value above zero")
         _checks.set_frozen(self, r=r, values=values)
+
+    @classmethod
+    def from_function(cls, function: Callable[[Any], Any], reach: float) -> Self:
+        """A table that follows a function of r to five digits, out to `reach`.
+
+        The function may be infinite at 0. The table is then level within 1e-7 of the reach.
+        """
+        reach = _checks.positive("reach", reach)
+        r = np.union1d(np.geomspace(1e-7 * reach, reach / 300, 40), np.linspace(0, reach, 257)[1:])
+        r = traced(lambda r: evaluated("function", function, r), r, 1e-5)
+        return cls(r.tolist(), evaluated("function", function, r).tolist())
 
     @cached_property
     def _table(self) -> Floats:
@@ -233,15 +141,92 @@ class Tabulated(TwoColumns, Kernel):
 
     @cached_property
     def _width(self) -> float:
-        return min(self.reach, feature_width(self.r, self.values))
+        return 1.5 * self._core if self._singular else min(self.reach, feature_width(self.r, self.values))
 
     @property
     def _scale(self) -> float:
         return self._width
 
+    @property
+    def _corners(self) -> Floats:
+        return self._knots
+
     @cached_property
     def _knots(self) -> Floats:
         return np.union1d([0.0], self._table[0, : np.flatnonzero(self._table[1])[-1] + 2])
+
+
+@dataclass(frozen=True, repr=False)
+class Mixture(Kernel):
+    """A weighted sum of `kernels`. Each holds its share of the `weights` as its mass."""
+
+    kernels: Sequence[Kernel]
+    weights: Sequence[float]
+    _by_dimension = True
+
+    def __post_init__(self) -> None:
+        kernels = _checks.sequence("kernels", self.kernels, MAX_PARTS)
+        weights = _checks.sequence("weights", self.weights, MAX_PARTS)
+        _checks.set_frozen(
+            self,
+            kernels=tuple(checked_kernel(f"kernels[{i}]", kernel) for i, kernel in enumerate(kernels)),
+            weights=tuple(_checks.non_negative(f"weights[{i}]", weight) for i, weight in enumerate(weights)),
+        )
+        if len(kernels) != len(weights) or not any(self.weights):
+            raise _checks.refuse(
+                "weights", weights, f"give one for each of the {len(kernels)} kernels, and not all zero"
+            )
+        if any(kernel._square for kernel in self.kernels):
+            raise ModelError(
+                "a mixture is a function of distance, and a square top-hat is not: make it round"
+            )
+
+    @cached_property
+    def _parts(self) -> list[tuple[float, Kernel]]:
+        """The factor of each profile, and its kernel."""
+        bound = zip(self.weights, (kernel._in(self._dim) for kernel in self.kernels), strict=True)
+        return [(weight / kernel._mass(self._dim), kernel) for weight, kernel in bound if weight]
+
+    @property
+    def reach(self) -> float:
+        return max(kernel.reach for _, kernel in self._parts)
+
+    def _profile(self, r: Floats) -> Floats:
+        return np.asarray(
+            sum(factor * kernel._profile(r) * (r <= kernel.reach) for factor, kernel in self._parts)
+        )
+
+    def _at_nodes(self, steps: Floats, h: float) -> Floats:
+        return np.asarray(sum(factor * kernel._at_nodes(steps, h) for factor, kernel in self._parts))
+
+    @cached_property
+    def _knots(self) -> Floats:
+        knots = np.concatenate(
+            [np.append(kernel._knots, kernel.reach * (1 + 1e-13)) for _, kernel in self._parts]
+        )
+        return np.unique(knots[knots <= self.reach])
+
+    @property
+    def _scale(self) -> float:
+        return min(kernel._scale for _, kernel in self._parts)
+
+    @property
+    def _smooth(self) -> bool:
+        return all(kernel._smooth for _, kernel in self._parts)
+
+    @property
+    def _pointed(self) -> bool:
+        return any(kernel._pointed for _, kernel in self._parts)
+
+    @property
+    def _jumps(self) -> list[float]:
+        return [place for _, kernel in self._parts for place in kernel._jumps]
+
+    def _mean(self, dim: int) -> float:
+        shares = zip(self.weights, self.kernels, strict=True)
+        return sum(weight * kernel.mean_distance(dim) for weight, kernel in shares if weight) / sum(
+            self.weights
+        )
 
 
 KERNELS: dict[str, type[Kernel]] = {
@@ -249,6 +234,11 @@ KERNELS: dict[str, type[Kernel]] = {
     "tophat": TopHat,
     "exponential": Exponential,
     "table": Tabulated,
+    "exppower": ExponentialPower,
+    "student": StudentT,
+    "lognormal": LogNormal,
+    "bessel": Bessel,
+    "mixture": Mixture,
 }
 
 
@@ -257,3 +247,8 @@ def checked_kernel(field: str, value: object) -> Kernel:
         *others, last = (kind.__name__ for kind in KERNELS.values())
         raise _checks.refuse(field, value, f"give a {', '.join(others)} or {last}, as in Gaussian(0.1)")
     return value
+
+
+def is_planar(kernel: Kernel) -> bool:
+    """Whether it is meant for two dimensions alone."""
+    return isinstance(kernel, Bessel) or (isinstance(kernel, Mixture) and any(map(is_planar, kernel.kernels)))

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import tomli_w
 
@@ -13,22 +13,24 @@ from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model import document, tables
 from smdfk._model.habitat import PROFILES, Habitat, Varying, tabulate
-from smdfk._model.kernels import Kernel, checked_kernel
-from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS, Interaction, Species
+from smdfk._model.kernels import Kernel, checked_kernel, is_planar
+from smdfk._model.species import EVENTS, SPREAD_FIELDS, VARYING_FIELDS, Event, Interaction, Species
 
 MAX_SPECIES = 64
 MAX_INTERACTIONS = 20_000
+Member = TypeVar("Member", Species, Event)
 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A population in continuous space, whose individuals are born, move and die."""
+    """A population in continuous space, whose individuals are born, move, change and die."""
 
     species: Sequence[Species]
     interactions: Sequence[Interaction] = ()
     _: KW_ONLY
     dim: int = 1
     habitat: Habitat | None = None
+    events: Sequence[Event] = ()
 
     def __post_init__(self) -> None:
         species = [
@@ -47,16 +49,41 @@ class Model:
         for index, name in enumerate(self.names):
             if name in self.names[:index]:
                 raise _checks.refuse("name", name, "two species have this name; give each its own")
+        events: list[Event] = []
+        for number, item in enumerate(_checks.sequence("events", self.events, MAX_INTERACTIONS)):
+            with document.located(f"event number {number + 1}"):
+                events.append(self._checked_event(item, events))
+        _checks.set_frozen(self, events=tuple(events))
         interactions = []
         for number, item in enumerate(_checks.sequence("interactions", self.interactions, MAX_INTERACTIONS)):
             with document.located(f"interaction number {number + 1}"):
                 interactions.append(self._resolved(item))
         _checks.set_frozen(self, interactions=tuple(interactions))
+        for item in (*self.species, *self.events, *self.interactions) if self.dim != 2 else ():
+            for field, value in vars(item).items():
+                if isinstance(value, Kernel) and is_planar(value):
+                    raise _checks.refuse(
+                        field, value, "a Bessel kernel is for a plane; set dim = 2, or use Exponential"
+                    )
 
-    def _with_profiles(self, species: Species) -> Species:
-        """The species with a table for each of its functions."""
+    def _checked_event(self, item: object, earlier: list[Event]) -> Event:
+        event = _checks.instance("it", item, Event, "an Event")
+        if event.name in (*self.names, *(other.name for other in earlier)):
+            raise _checks.refuse(
+                "name", event.name, "a species or another event has this name; give each its own"
+            )
+        for role in ("species", "becomes", "offspring"):
+            self._require_species(role, getattr(event, role))
+        return self._with_profiles(event)
+
+    def _require_species(self, role: str, name: str | None) -> None:
+        if name is not None and name not in self.names:
+            raise _checks.refuse(role, name, f"no such species; {_checks.suggestion(name, self.names)}")
+
+    def _with_profiles(self, species: Member) -> Member:
+        """With a table for each of its functions."""
         changes: dict[str, Any] = {}
-        for field in VARYING_FIELDS:
+        for field in VARYING_FIELDS if isinstance(species, Species) else ["rate"]:
             value = getattr(species, field)
             if callable(value) and self.habitat is None:
                 raise ModelError(
@@ -69,18 +96,26 @@ class Model:
     def _resolved(self, item: object) -> Interaction:
         """The interaction with both of its species named."""
         interaction = _checks.instance("it", item, Interaction, "an Interaction")
-        roles = {}
-        for role in ("target", "source"):
-            name = getattr(interaction, role)
+        subjects = {event.name: event.species for event in self.events}
+        event = _checks.choice("event", interaction.event, [*EVENTS, *subjects])
+        roles = {"target": interaction.target or subjects.get(event), "source": interaction.source}
+        for role, name in roles.items():
             if name is None and len(self.species) > 1:
                 raise ModelError(f"{role!r} is missing: name one of {', '.join(self.names)}")
-            if name is not None and name not in self.names:
-                raise _checks.refuse(role, name, f"no such species; {_checks.suggestion(name, self.names)}")
-            roles[role] = name or self.names[0]
-        field = SPREAD_FIELDS.get(interaction.event)
-        if field and getattr(self.species[self.names.index(roles["target"])], field) is None:
-            raise _checks.refuse("event", interaction.event, f"give {roles['target']!r} a {field} kernel")
-        return dataclasses.replace(interaction, target=roles["target"], source=roles["source"])
+            self._require_species(role, name)
+        target, source = (name or self.names[0] for name in roles.values())
+        if subjects.get(event, target) != target:
+            raise _checks.refuse(
+                "target", target, f"{event!r} happens to {subjects[event]!r}; name that, or leave it out"
+            )
+        field = SPREAD_FIELDS.get(event)
+        if field and getattr(self.species[self.names.index(target)], field) is None:
+            raise _checks.refuse("event", event, f"give {target!r} a {field} kernel")
+        return dataclasses.replace(interaction, event=event, target=target, source=source)
+
+    @property
+    def _lists(self) -> dict[str, Sequence[Species | Event | Interaction]]:
+        return {"species": self.species, "events": self.events, "interactions": self.interactions}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -133,7 +168,7 @@ class Model:
         """The text of a model file that holds this model. It is also written to `path`, if given."""
         habitat = {"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {}
         sections = [_lines({"dim": self.dim} | habitat)]
-        for key, items in (("species", self.species), ("interactions", self.interactions)):
+        for key, items in self._lists.items():
             sections += [f"[[{key}]]\n{_lines(tables.to_table(item))}" for item in items]
         text = "\n".join(sections)
         if path is not None:
@@ -142,7 +177,7 @@ class Model:
 
     def __repr__(self) -> str:
         lines = ["Model("]
-        for key, items in (("species", self.species), ("interactions", self.interactions)):
+        for key, items in self._lists.items():
             if items:
                 lines += [f"    {key}=[", *(f"        {item!r}," for item in items), "    ],"]
         return "\n".join(
@@ -152,11 +187,12 @@ class Model:
 
 def _lines(table: document.Table) -> str:
     """A table's keys, with nested tables inline as people write them."""
-    lines = []
-    for key, value in table.items():
-        if isinstance(value, dict):
-            inline = ", ".join(tomli_w.dumps({name: item}).strip() for name, item in value.items())
-            lines.append(f"{key} = {{ {inline} }}\n")
-        else:
-            lines.append(tomli_w.dumps({key: value}))
-    return "".join(lines)
+    return "".join(f"{key} = {_inline(value)}\n" for key, value in table.items())
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_inline(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"x": value}).strip().removeprefix("x = ")

@@ -4,9 +4,11 @@ import dataclasses
 from typing import Any
 
 from smdfk import _checks
+from smdfk._model.document import field_names
 from smdfk._model.habitat import Profile
+from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
-from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS
+from smdfk._model.tabulated import TwoColumns
 
 # The way from a model to one of its numbers: field names and list positions.
 Route = tuple[str | int, ...]
@@ -16,31 +18,35 @@ def routes(model: Model) -> dict[str, Route]:
     """Every name that `model` has a number for."""
     found: dict[str, Route] = {}
     for index, species in enumerate(model.species):
-        own: dict[str, Route] = {field: (field,) for field in VARYING_FIELDS}
-        own |= {
-            f"{field}.range": (field, "range")
-            for field in SPREAD_FIELDS.values()
-            if hasattr(getattr(species, field), "range")
-        }
-        for field in VARYING_FIELDS:
-            parts = vars(getattr(species, field)) if isinstance(getattr(species, field), Profile) else {}
-            own |= {
-                f"{field}.{part}": (field, part)
-                for part, value in parts.items()
-                if isinstance(value, float) and part[0] != "_"
-            }
         for prefix in [""] * (len(model.species) == 1) + [f"{species.name}."]:
-            found |= {prefix + name: ("species", index, *route) for name, route in own.items()}
+            found |= _numbers(species, prefix, ("species", index))
+    for index, event in enumerate(model.events):
+        found |= _numbers(event, f"{event.name}.", ("events", index))
     deaths = [item for item in model.interactions if item.event == "death"]
     for index, item in enumerate(model.interactions):
-        strength, reach = ("interactions", index, "strength"), ("interactions", index, "kernel", "range")
+        way = ("interactions", index)
         if len(model.species) == 1 and deaths == [item]:
-            found |= {"competition": strength} | (
-                {"competition.range": reach} if hasattr(item.kernel, "range") else {}
+            found |= {"competition": (*way, "strength")} | _numbers(
+                item.kernel, "competition.", (*way, "kernel")
             )
-        found[f"interactions.{index}.strength"] = strength
-        if hasattr(item.kernel, "range"):
-            found[f"interactions.{index}.range"] = reach
+        found[f"interactions.{index}.strength"] = (*way, "strength")
+        found |= _numbers(item.kernel, f"interactions.{index}.", (*way, "kernel"))
+    return found
+
+
+def _numbers(item: Any, prefix: str, way: Route) -> dict[str, Route]:
+    """Those in a part of a model, and in its kernels and profiles. The rows of a table have no names."""
+    found: dict[str, Route] = {}
+    parts = (
+        enumerate(item)
+        if isinstance(item, tuple)
+        else ((key, getattr(item, key)) for key in field_names(item))
+    )
+    for key, value in () if isinstance(item, TwoColumns) else parts:
+        if isinstance(value, float | Profile):
+            found[f"{prefix}{key}"] = (*way, key)
+        if isinstance(value, Kernel | Profile | tuple):
+            found |= _numbers(value, f"{prefix}{key}.", (*way, key))
     return found
 
 

@@ -1,8 +1,8 @@
 """A model as the equations and the simulator see it: a list of reactions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from smdfk._model.habitat import Profile, greatest, is_smooth_along
+from smdfk._model.habitat import Profile, Varying, greatest, is_smooth_along
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
 from smdfk._model.species import EVENTS, VARYING_FIELDS
@@ -10,19 +10,20 @@ from smdfk._model.species import EVENTS, VARYING_FIELDS
 
 @dataclass(frozen=True)
 class Influence:
-    """Neighbours of species `source` add strength × kernel(r) to a rate."""
+    """Neighbours of species `source` add strength × kernel(r) to a rate, and the event may consume them."""
 
     source: int
     strength: float
     kernel: Kernel
+    consumes: bool = False
 
 
 @dataclass(frozen=True)
 class Reaction:
     """Happens to an individual of `species`, at its own rate plus what its neighbours add.
 
-    It may remove that individual, and may place one of species `product` at an offset drawn from `spread`.
-    `rate` is the own rate, or its greatest value if it has a `profile`.
+    It may remove that individual, and may place one of species `product` at an offset drawn from `spread`,
+    or else on the spot. `rate` is the own rate, or its greatest value if it has a `profile`.
     """
 
     species: int
@@ -32,29 +33,72 @@ class Reaction:
     rate: float
     profile: Profile | None
     influences: tuple[Influence, ...]
+    name: str
 
     @property
     def breeds(self) -> bool:
         """Whether it leaves both the individual and a product, which then make a pair."""
         return self.product is not None and not self.removes
 
+    @property
+    def inhibited(self) -> bool:
+        return any(item.strength < 0 for item in self.influences)
+
+
+def individual_reactions(model: Model) -> list[Reaction]:
+    """Every reaction whose rate can differ from zero, so that what a model lacks costs nothing."""
+    place, found = {name: index for index, name in enumerate(model.names)}, []
+    links: dict[tuple[str | None, str], list[Influence]] = {}
+    for item in model.interactions:
+        influence = Influence(
+            place[str(item.source)], item.strength, item.kernel._in(model.dim), item.consumes
+        )
+        links.setdefault((item.target, item.event), []).extend([influence] * (item.strength != 0))
+
+    def add(
+        name: str, species: str, own: Varying, removes: bool, product: str | None, spread: Kernel | None
+    ) -> None:
+        influences, profile = tuple(links.get((species, name), ())), own if isinstance(own, Profile) else None
+        if greatest(own) or influences:
+            placing = None if product is None else place[product], spread._in(model.dim) if spread else None
+            found.append(
+                Reaction(place[species], removes, *placing, greatest(own), profile, influences, name)
+            )
+
+    for member in model.species:
+        for name, kind in EVENTS.items():
+            placing = (member.name, getattr(member, kind.spread)) if kind.spread else (None, None)
+            add(name, member.name, getattr(member, name), kind.removes, *placing)
+    for event in model.events:
+        product, spread = event.becomes or event.offspring, event.jump or event.dispersal
+        add(event.name, event.species, event.rate, event.becomes is not None, product, spread)
+    return found
+
 
 def reactions(model: Model) -> list[Reaction]:
-    """Every reaction whose rate can be above zero, so that what a model lacks costs nothing."""
-    found = []
-    for index, species in enumerate(model.species):
-        for event, kind in EVENTS.items():
-            influences = tuple(
-                Influence(model.names.index(str(item.source)), item.strength, item.kernel)
-                for item in model.interactions
-                if item.target == species.name and item.event == event and item.strength > 0
-            )
-            own = getattr(species, event)
-            rate, profile = greatest(own), own if isinstance(own, Profile) else None
-            product, spread = (index, getattr(species, kind.spread)) if kind.spread else (None, None)
-            if rate or influences:
-                found.append(Reaction(index, kind.removes, product, spread, rate, profile, influences))
+    """As the moment equations count them, where being consumed is a death of the neighbour.
+
+    An influence that `consumes` then acts only from outside the moment's own points: a neighbour among
+    those is not there afterwards, and its death already counts the loss.
+    """
+    found = individual_reactions(model)
+    for eater, item in [(each.species, item) for each in found for item in each.influences if item.consumes]:
+        deaths = (
+            i for i, other in enumerate(found) if other.species == item.source and other.product is None
+        )
+        if (index := next(deaths, len(found))) == len(found):
+            found.append(Reaction(item.source, True, None, None, 0.0, None, (), "death"))
+        eaten = Influence(eater, item.strength, item.kernel)
+        found[index] = replace(found[index], influences=(*found[index].influences, eaten))
     return found
+
+
+def is_supplied(model: Model) -> list[bool]:
+    """Whether each species can arise with none of its own kind."""
+    products = {item.product for item in reactions(model) if item.product != item.species}
+    return [
+        index in products or greatest(member.immigration) > 0 for index, member in enumerate(model.species)
+    ]
 
 
 def kernels(model: Model) -> list[Kernel]:
@@ -66,9 +110,17 @@ def kernels(model: Model) -> list[Kernel]:
     return list(dict.fromkeys(found))
 
 
+def named_profiles(model: Model) -> list[tuple[str, str, Profile]]:
+    """Each with its owner's name and its field."""
+    values = [
+        (member.name, field, getattr(member, field)) for member in model.species for field in VARYING_FIELDS
+    ]
+    values += [(event.name, "rate", event.rate) for event in model.events]
+    return [value for value in values if isinstance(value[2], Profile)]
+
+
 def profiles(model: Model) -> list[Profile]:
-    values = (getattr(species, field) for species in model.species for field in VARYING_FIELDS)
-    return [value for value in values if isinstance(value, Profile)]
+    return [profile for _, _, profile in named_profiles(model)]
 
 
 def is_smooth(model: Model) -> bool:
@@ -94,9 +146,11 @@ def peak_rates(model: Model) -> PeakRates:
     for reaction in reactions(model):
         influences = reaction.influences
         rate = reaction.rate + sum(
-            item.strength * greatest(model.species[item.source].density) for item in influences
+            abs(item.strength) * greatest(model.species[item.source].density) for item in influences
         )
         birth, single = max(birth, rate * reaction.breeds), max(single, rate)
         total[reaction.species] += rate if reaction.product is None else 2 * rate
-        contact[reaction.species] += sum(item.strength * item.kernel._peak(model.dim) for item in influences)
+        contact[reaction.species] += sum(
+            abs(item.strength) * item.kernel._peak(model.dim) for item in influences
+        )
     return PeakRates(birth, single, max(total), max(contact))

@@ -1,4 +1,4 @@
-"""Species and the interactions between them."""
+"""Species, the events that turn one into another, and the interactions between them."""
 
 import unicodedata
 from dataclasses import KW_ONLY, dataclass
@@ -22,7 +22,7 @@ EVENTS = {
     "death": EventKind(removes=True, spread=None),
     "movement": EventKind(removes=True, spread="jump"),
 }
-VARYING_FIELDS = ("density", *EVENTS)
+VARYING_FIELDS = ("density", *EVENTS, "immigration")
 SPREAD_FIELDS = {event: kind.spread for event, kind in EVENTS.items() if kind.spread}
 
 
@@ -38,15 +38,20 @@ def checked_name(field: str, value: object) -> str:
     return name
 
 
+def _checked_varying(field: str, value: Varying) -> Varying:
+    return value if callable(value) and not isinstance(value, Kernel) else _checks.non_negative(field, value)
+
+
 @dataclass(frozen=True, repr=False)
 class Species:
     """One kind of individual.
 
     `density` is the number per unit volume at t = 0, placed at random. `birth`, `death` and `movement`
     are the rates of an individual that has no neighbours. `dispersal` places offspring around their
-    parent, and `jump` places a mover around where it stood.
+    parent, and `jump` places a mover around where it stood. `immigration` is the number that arrive at
+    random, per unit volume and time.
 
-    In a habitat, the density and the three rates may each be a profile, or a Python function of x.
+    In a habitat, the density and the four rates may each be a profile, or a Python function of x.
     """
 
     name: str
@@ -57,13 +62,12 @@ class Species:
     dispersal: Kernel | None = None
     movement: Varying = 0.0
     jump: Kernel | None = None
+    immigration: Varying = 0.0
 
     def __post_init__(self) -> None:
         _checks.set_frozen(self, name=checked_name("name", self.name))
         for field in VARYING_FIELDS:
-            value = getattr(self, field)
-            if not callable(value) or isinstance(value, Kernel):
-                _checks.set_frozen(self, **{field: _checks.non_negative(field, value)})
+            _checks.set_frozen(self, **{field: _checked_varying(field, getattr(self, field))})
         for event, field in SPREAD_FIELDS.items():
             if getattr(self, field) is not None:
                 checked_kernel(field, getattr(self, field))
@@ -73,11 +77,62 @@ class Species:
     __repr__ = document.short_repr
 
 
+@dataclass(frozen=True, repr=False)
+class Event:
+    """An individual of `species` either `becomes` another species, or has `offspring` of another.
+
+    It changes on the spot, or with a `jump`; offspring land by `dispersal`. `rate` is that of an individual
+    with no neighbours, and interactions add to it by naming this event.
+    """
+
+    name: str
+    _: KW_ONLY
+    species: str
+    becomes: str | None = None
+    offspring: str | None = None
+    rate: Varying = 0.0
+    jump: Kernel | None = None
+    dispersal: Kernel | None = None
+
+    def __post_init__(self) -> None:
+        _checks.set_frozen(
+            self, name=checked_name("name", self.name), rate=_checked_varying("rate", self.rate)
+        )
+        if _checks.match(self.name, EVENTS):
+            raise _checks.refuse(
+                "name", self.name, "every species has that event already; choose another name"
+            )
+        if (self.becomes is None) == (self.offspring is None):
+            raise _checks.refuse(
+                "becomes", self.becomes, "give either becomes or offspring, as a species' name"
+            )
+        role, right, wrong = (
+            ("offspring", "dispersal", "jump") if self.becomes is None else ("becomes", "jump", "dispersal")
+        )
+        _checks.set_frozen(
+            self, **{field: checked_name(field, getattr(self, field)) for field in ("species", role)}
+        )
+        if getattr(self, wrong) is not None:
+            raise _checks.refuse(
+                wrong, getattr(self, wrong), f"with {role}, the kernel is called {right}; rename it"
+            )
+        if getattr(self, right) is not None or role == "offspring":
+            checked_kernel(right, getattr(self, right))
+        elif self.becomes == self.species:
+            raise _checks.refuse(
+                "becomes", self.becomes, "that would change nothing; name another species, or give a jump"
+            )
+
+    __repr__ = document.short_repr
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Interaction:
     """Each `source` neighbour at distance r adds strength × kernel(r) to the `target`'s rate of `event`.
 
-    `event` is "birth", "death" or "movement". With one species, `target` and `source` may be left out.
+    `event` is "birth", "death", "movement" or the name of an `Event`, which then implies the target. With one
+    species, `target` and `source` may be left out. A negative `strength` lowers the rate. If it `consumes`,
+    the event also removes the neighbour that set it off.
     """
 
     event: str
@@ -85,22 +140,18 @@ class Interaction:
     source: str | None = None
     strength: float
     kernel: Kernel
+    consumes: bool = False
 
     def __post_init__(self) -> None:
-        if _checks.real("strength", self.strength) < 0:
-            raise _checks.refuse(
-                "strength",
-                self.strength,
-                "enough neighbours would push the rate below zero, which no process can have and the moment "
-                "equations cannot clip. Give zero or more, and let a harmful neighbour raise death instead "
-                "of lowering birth",
-            )
         _checks.set_frozen(
             self,
-            event=_checks.choice("event", self.event, EVENTS),
-            strength=_checks.non_negative("strength", self.strength),
+            event=_checks.match(self.event, EVENTS) or checked_name("event", self.event),
+            strength=_checks.within("strength", self.strength, -_checks.LARGEST, _checks.LARGEST),
             kernel=checked_kernel("kernel", self.kernel),
         )
+        if _checks.instance("consumes", self.consumes, bool, "true or false") and self.strength < 0:
+            remedy = "a neighbour that lowers a rate sets off no event, and so cannot be consumed; give zero or more"
+            raise _checks.refuse("strength", self.strength, remedy)
         for role in ("target", "source"):
             if getattr(self, role) is not None:
                 _checks.set_frozen(self, **{role: checked_name(role, getattr(self, role))})

@@ -1,6 +1,7 @@
 """Between the tables of a model file and the objects that they describe."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,8 +10,8 @@ from smdfk._errors import ModelError
 from smdfk._model import document
 from smdfk._model.document import Table, located
 from smdfk._model.habitat import PROFILES, Habitat
-from smdfk._model.kernels import KERNELS
-from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS, Interaction, Species
+from smdfk._model.kernels import KERNELS, MAX_PARTS, Kernel
+from smdfk._model.species import SPREAD_FIELDS, VARYING_FIELDS, Event, Interaction, Species
 
 T = TypeVar("T")
 _TAGS = {
@@ -26,7 +27,8 @@ def model_arguments(content: Table, folder: Path) -> Table:
         habitat = document.build(Habitat, content["habitat"]) if "habitat" in content else None
     return {
         "habitat": habitat,
-        "species": _each("species", content, _species, folder),
+        "species": _each("species", content, partial(_member, Species), folder),
+        "events": _each("events", content, partial(_member, Event), folder),
         "interactions": _each("interactions", content, _interaction, folder),
         "dim": content.get("dim", 1),
     }
@@ -41,17 +43,27 @@ def _each(key: str, content: Table, read: Callable[[object, Path], T], folder: P
     return items
 
 
-def _species(table: object, folder: Path) -> Species:
-    values = document.entries(table, document.field_names(Species))
+def _member(kind: type[T], table: object, folder: Path) -> T:
+    values = document.entries(table, document.field_names(kind))
     for field in SPREAD_FIELDS.values():
         if field in values:
             with located(field):
-                values[field] = document.build_tagged(values[field], "kernel", KERNELS, folder)
-    for field in VARYING_FIELDS:
+                values[field] = _kernel(values[field], folder)
+    for field in (*VARYING_FIELDS, "rate"):
         if isinstance(values.get(field), dict):
             with located(field):
                 values[field] = document.build_tagged(values[field], "profile", PROFILES, folder)
-    return document.build(Species, values)
+    return document.build(kind, values)
+
+
+def _kernel(table: object, folder: Path) -> Kernel:
+    values = document.entries(table, document.tagged_keys("kernel", KERNELS))
+    if "kernels" in values:
+        with located("kernels"):
+            values["kernels"] = [
+                _kernel(part, folder) for part in _checks.sequence("it", values["kernels"], MAX_PARTS)
+            ]
+    return document.build_tagged(values, "kernel", KERNELS, folder)
 
 
 def _interaction(table: object, folder: Path) -> Interaction:
@@ -63,7 +75,7 @@ def _interaction(table: object, folder: Path) -> Interaction:
         for key in set(kernel) & set(document.entries(inline, kernel_keys)):
             raise ModelError(f"the key {key!r} is given twice: keep one")
         kernel |= inline
-    values["kernel"] = document.build_tagged(kernel, "kernel", KERNELS, folder)
+    values["kernel"] = _kernel(kernel, folder)
     return document.build(Interaction, values)
 
 
@@ -73,6 +85,8 @@ def to_table(item: Any) -> Table:
     for key, value in document.changed_fields(item).items():
         if key == "kernel":
             table |= to_table(value)
+        elif key == "kernels":
+            table[key] = [to_table(part) for part in value]
         else:
             table[key] = to_table(value) if type(value) in _TAGS else value
     return table

@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from smdfk import _checks
+from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._model import document
 from smdfk._model.columns import read_columns
@@ -60,3 +61,34 @@ def feature_width(points: Sequence[float], values: Sequence[float]) -> float:
     roughness = np.sum(np.diff(shape) ** 2 / np.maximum(steps, 1 / _checks.LARGEST))
     size = np.sum(steps * (shape[1:] ** 2 + shape[:-1] ** 2) / 2)
     return math.sqrt(size / roughness) if roughness else math.inf
+
+
+def evaluated(field: str, function: Callable[[Any], Any], x: Floats) -> Floats:
+    """A user's function at these points, none of its values being negative."""
+    try:
+        try:
+            values = np.broadcast_to(np.asarray(function(x.copy()), dtype=float), x.shape)
+        except (TypeError, ValueError):  # it takes one number at a time
+            values = np.array([float(function(point)) for point in x.tolist()])
+    except Exception as error:
+        raise ModelError(
+            f"{field}: the function fails with {error!r}. It must give a number for each point"
+        ) from error
+    for bad in np.flatnonzero(~((values >= 0) & (values <= _checks.LARGEST)))[:1]:
+        _checks.non_negative(f"{field}({x[bad]:g})", values[bad])
+    return values
+
+
+def traced(profile: Callable[[Floats], Floats], r: Floats, tol: float) -> Floats:
+    """These distances and more, so that straight lines follow a kernel within `tol` wherever it has any mass."""
+    for _ in range(40):
+        values, middles = profile(r), (r[1:] + r[:-1]) / 2
+        exact, straight = profile(middles), (values[1:] + values[:-1]) / 2
+        errors = np.abs(exact - straight)
+        volumes = np.diff([r / r[-1], (r / r[-1]) ** 3])
+        felt = (errors * volumes > 1e-4 * tol * (volumes @ straight)[:, None]).any(axis=0)
+        split = felt & (errors > tol * exact)
+        if not split.any() or len(r) + split.sum() > MAX_TABLE_ROWS // 2:
+            break
+        r = np.union1d(r, middles[split])
+    return r

@@ -13,8 +13,8 @@ from samples import logistic, random_model, reference, reference_model
 
 
 def clustered(X):
-    """g is about 2 and K from a fifth to over 1, so that the least g is now above 1 / K and now below."""
-    return [1, 2, 7][len(X) - 1]
+    """g is about 3 and K from a fifth to over 1, so that the least g is now above 1 / K and now below."""
+    return [1, 3, 16][len(X) - 1]
 
 
 def assert_matches(model, grid, samples):

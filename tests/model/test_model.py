@@ -7,7 +7,18 @@ import pytest
 from scipy.integrate import quad
 
 import smdfk
-from smdfk import Exponential, Gaussian, Grid, Interaction, Model, ModelError, Species, Tabulated, TopHat
+from smdfk import (
+    Event,
+    Exponential,
+    Gaussian,
+    Grid,
+    Interaction,
+    Model,
+    ModelError,
+    Species,
+    Tabulated,
+    TopHat,
+)
 from smdfk._model.document import PRESETS
 
 from samples import logistic, random_model, reference_model
@@ -62,6 +73,13 @@ def test_presets_round_trip(name, tmp_path):
     assert Model.from_toml(tmp_path / "m.toml") == Model.preset(name)
 
 
+TURN = Event("turn", species="A", becomes="B")
+
+
+def turning(event, *interactions):
+    return Model([Species("A", 1), Species("B", 1)], interactions, events=[event])
+
+
 def death(**changes):
     return Interaction(**{"event": "death", "strength": 1, "kernel": TopHat(1)} | changes)
 
@@ -83,8 +101,31 @@ def death(**changes):
         (lambda: Species("A", 1, birth=1), "give a dispersal kernel"),
         (lambda: Species("A", 1, movement=1), "give a jump kernel"),
         (lambda: Species("", 1), "name = ''"),
-        (lambda: death(strength=-0.1), "strength = -0.1: .* rate below zero"),
-        (lambda: death(event="deth"), "did you mean 'death'"),
+        (lambda: death(strength=-0.1, consumes=True), "strength = -0.1: .* cannot be consumed"),
+        (lambda: death(consumes="yes"), "consumes = 'yes': give true or false"),
+        (lambda: Model([Species("A", 1)], [death(event="deth")]), "did you mean 'death'"),
+        (lambda: Species("A", 1, immigration=-1), "immigration = -1"),
+        (lambda: Event("turn", species="A"), "either becomes or offspring"),
+        (lambda: Event("turn", species="A", becomes="A"), "would change nothing"),
+        (lambda: Event("turn", species="A", becomes="B", dispersal=TopHat(1)), "the kernel is called jump"),
+        (lambda: Event("sow", species="A", offspring="B"), "dispersal = None: give a Gaussian"),
+        (lambda: Event("Death", species="A", becomes="B"), "has that event already"),
+        (
+            lambda: turning(Event("turn", species="A", becomes="b")),
+            "becomes = 'b': no such species; did you mean 'B'",
+        ),
+        (lambda: turning(Event("B", species="A", becomes="B")), "has this name"),
+        (lambda: turning(Event("turn", species="A", becomes="B", rate=abs)), "rate of 'turn' varies with x"),
+        (lambda: turning(TURN, death(event="turn", target="B", source="A")), "'turn' happens to 'A'"),
+        (lambda: turning(TURN, death(event="trun", source="A")), "did you mean 'turn'"),
+        (lambda: smdfk.StudentT(1, 0), "degrees = 0: give a number from 0.2"),
+        (lambda: smdfk.ExponentialPower(1, -1), "power = -1"),
+        (lambda: smdfk.LogNormal(1, 0), "sigma = 0"),
+        (lambda: logistic(smdfk.Bessel(1)), "for a plane; set dim = 2"),
+        (lambda: smdfk.Mixture([TopHat(1)], [1, 2]), "one for each of the 1 kernels"),
+        (lambda: smdfk.Mixture([1], [1]), r"kernels\[0\] = 1"),
+        (lambda: Tabulated.from_function(np.cos, 3), r"function\(1.5\d*\) = .*cannot be negative"),
+        (lambda: Tabulated.from_function(3, 3), "the function fails"),
         (lambda: Model([]), "no species"),
         (lambda: Model([Species("A", 1)] * 2), "two species have this name"),
         (lambda: Model([Species("A", 1), Species("B", 1)], [death()]), "'target' is missing"),

@@ -9,7 +9,7 @@ import math
 from collections import Counter
 from functools import cache
 
-SPREADS = {"birth": "dispersal", "movement": "jump"}
+from oracles.process import processes
 
 
 def minus(x, y):
@@ -19,12 +19,12 @@ def minus(x, y):
 class Hierarchy:
     """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, the
     tail(kernel, spreading) that this leaves out, shift(x, offset)
-    -> position or None, weight(x), offsets(x, y) -> the offsets that lead from y to x, and own_rate(point, event)."""
+    -> position or None, weight(x), offsets(x, y) -> the offsets that lead from y to x, and own_rate(rate, x)."""
 
     def __init__(self, model, closure, world):
         self.model, self.closure, self.world = model, closure, world
         self.order = {"mf": 1, "fk": 3, "sfk": 3}.get(closure, 2)
-        self.branches = Counter()
+        self.branches, self.processes = Counter(), processes(model)
         self.moment, self.screen = cache(self.moment), cache(self.screen)
         self.events = cache(self.events)
 
@@ -69,21 +69,36 @@ class Hierarchy:
     def between(self, table, x, y):
         return sum(table.get(offset, (0.0,))[0] for offset in self.world.offsets(x, y))
 
-    def events(self, event, focal, others):
-        """E_P(i; X): the density of events that happen to `focal` in the company of `others`."""
-        names, (a, x) = self.model.names, focal
-        rate, integrals, strengths = self.world.own_rate(focal, event), Counter(), Counter()
-        for item in self.model.interactions:
-            if item.event == event and item.target == names[a]:
-                table, source = self.world.table(item.kernel, False), names.index(item.source)
-                rate += sum(item.strength * self.between(table, x, y) for b, y in others if b == source)
-                if tail := self.world.tail(item.kernel, False):
-                    rate += item.strength * tail * self.moment(((source, x),))
-                strengths[source] += item.strength * (1 - tail)
-                for offset, (_, weight) in table.items():
-                    if (u := self.world.shift(x, offset)) is not None:
-                        moment = self.moment((focal, *others, (source, u)))
-                        integrals[source] += item.strength * weight * self.world.weight(u) * moment
+    def events(self, process, x, others, gain=False):
+        """E_R(i; X): the density of events that happen at x in the company of `others`.
+
+        A neighbour that is consumed cannot be among the others afterwards, so a `gain` leaves those out.
+        """
+        links = [(link, not (gain and link.consumes)) for link in process.links]
+        return self.driven((process.species, x), others, self.world.own_rate(process.rate, x), links)
+
+    def eaten(self, point, others):
+        """The deaths of a point that is consumed. If its consumer goes too, that event is counted there."""
+        links = [
+            (link._replace(source=process.species), not process.removes)
+            for process in self.processes
+            for link in process.links
+            if link.consumes and link.source == point[0]
+        ]
+        return self.driven(point, others, 0, links)
+
+    def driven(self, focal, others, rate, links):
+        """Each link comes with whether the `others` count as its neighbours."""
+        x, integrals, strengths = focal[1], Counter(), Counter()
+        for (source, strength, kernel, _), inside in links:
+            table, tail = self.world.table(kernel, False), self.world.tail(kernel, False)
+            rate += sum(strength * self.between(table, x, y) for b, y in others if b == source and inside)
+            rate += strength * tail * self.moment(((source, x),))
+            strengths[source] += strength * (1 - tail)
+            for offset, (_, weight) in table.items():
+                if (u := self.world.shift(x, offset)) is not None:
+                    moment = self.moment((focal, *others, (source, u)))
+                    integrals[source] += strength * weight * self.world.weight(u) * moment
         return rate * self.moment((focal, *others)) + self.outsiders((focal, *others), integrals, strengths)
 
     def outsiders(self, X, integrals, strengths):
@@ -95,17 +110,26 @@ class Hierarchy:
         total = 0.0
         for i, (a, x) in enumerate(X):
             others = X[:i] + X[i + 1 :]
-            total -= self.events("death", (a, x), others) + self.events("movement", (a, x), others)
-            for event, field in SPREADS.items():
-                if (kernel := getattr(self.model.species[a], field)) is None:
-                    continue
-                table = self.world.table(kernel, True)
-                for offset, (_, weight) in table.items():
-                    if (u := self.world.shift(x, offset)) is not None:
-                        total += weight * self.world.weight(u) * self.events(event, (a, u), others)
-                if tail := self.world.tail(kernel, True):
-                    total += tail * self.events(event, (a, x), ()) * (self.moment(others) if others else 1)
-                for j, (b, y) in enumerate(others):
-                    if event == "birth" and b == a and (landing := self.between(table, x, y)):
-                        total += landing * self.events(event, (b, y), others[:j] + others[j + 1 :])
+            rest = self.moment(others) if others else 1
+            total += self.world.own_rate(self.model.species[a].immigration, x) * rest - self.eaten(
+                (a, x), others
+            )
+            for process in self.processes:
+                if process.species == a and process.removes:
+                    total -= self.events(process, x, others)
+                if process.product == a:
+                    total += self.arrivals(process, x, others, rest)
+        return total
+
+    def arrivals(self, process, x, others, rest):
+        if process.spread is None:
+            return self.events(process, x, others, True)
+        table = self.world.table(process.spread, True)
+        total = self.world.tail(process.spread, True) * self.events(process, x, ()) * rest
+        for offset, (_, weight) in table.items():
+            if (u := self.world.shift(x, offset)) is not None:
+                total += weight * self.world.weight(u) * self.events(process, u, others, True)
+        for j, (b, y) in enumerate(others):
+            if not process.removes and b == process.species and (landing := self.between(table, x, y)):
+                total += landing * self.events(process, y, others[:j] + others[j + 1 :], True)
         return total

@@ -30,8 +30,8 @@ class Homogeneous:
         self.table, self.tail = cache(self.table), cache(self.tail)
         self.from_origin = cache(self.from_origin)
 
-    def own_rate(self, point, event):
-        return getattr(self.model.species[point[0]], event)
+    def own_rate(self, rate, site):
+        return rate
 
     def shift(self, x, offset):
         return minus(x, offset)
@@ -135,11 +135,11 @@ class Habitat:
             edge = [95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160] if self.count >= 10 else [0.5]
             self.zeta = np.array(edge + [1] * (self.count - 2 * len(edge)) + edge[::-1])
 
-    def own_rate(self, point, event):
-        rate, x = getattr(self.model.species[point[0]], event), point[1][0] * self.grid.h - self.grid.L / 2
+    def own_rate(self, rate, site):
+        x = site[0] * self.grid.h - self.grid.L / 2
         if not callable(rate):
             return rate
-        return float(rate(x) + rate(-x)) / 2 if self.periodic and point[1] == (0,) else float(rate(x))
+        return float(rate(x) + rate(-x)) / 2 if self.periodic and site == (0,) else float(rate(x))
 
     def shift(self, x, offset):
         site = x[0] - offset[0]

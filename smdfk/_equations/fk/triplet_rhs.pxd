@@ -13,7 +13,7 @@ cdef enum:
 # A `GridReaction` along a line.
 cdef struct LineReaction:
     int species, product  # the product is −1 if there is none
-    bint removes, breeds
+    bint removes, breeds, inhibited
     int first_coupling, last_coupling
     double rate          # the own rate if it is one number and no neighbour adds to it, else 0
     Buffer own           # the own rate at each row
@@ -21,7 +21,7 @@ cdef struct LineReaction:
     Buffer offspring     # [offset]: the spread's values
     int64_t landing      # the last offset at which that is not zero
     Buffer parents       # the pair equation's birth events; the geometry knows the layout
-    const Taps *spread   # NULL if it has no product
+    const Taps *spread   # NULL if it has no product, or places that on the spot
 
 
 # A sum over pairs of rows, with species `lower` in the lower row and `upper` in the other.
@@ -94,4 +94,6 @@ cdef class TripletRHS:
     cdef void add_arrivals(self, Panel *panel, int a, int g) noexcept nogil
     cdef void add_neighbours(self, Panel *panel, const Coupling *coupling, int64_t margin) noexcept nogil
     cdef void add_events(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil
+    cdef void add_in_place(self, Buffer result, double factor, Buffer events, const Group *group) noexcept nogil
+    cdef void unweigh(self, Buffer result, double factor, Buffer events) noexcept nogil
     cdef void add_offspring(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil

@@ -70,6 +70,7 @@ cdef class TripletRHS:
             reaction = &self.reactions[index]
             reaction.species, reaction.removes, reaction.breeds = given.species, given.removes, given.breeds
             reaction.product = -1 if given.product is None else given.product
+            reaction.inhibited = given.inhibited
             rate = own(given, self.halo, self.rows)
             reaction.rate = 0 if given.neighbours or np.ndim(rate) else rate
             self.own_rates.append(np.full(self.rows, rate, dtype=float))
@@ -289,7 +290,7 @@ cdef class TripletRHS:
     cdef void add_events(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil:
         """Turn the neighbour sums into E, and add its loss and its spread to the results."""
         cdef const Group *group = &panel.group[g]
-        cdef int64_t size = self.rows * LANES, centre = self.rows + LANES, index, place
+        cdef int64_t size = self.rows * LANES, centre = self.rows + LANES
         cdef int64_t start = group.start, count = group.stop - group.start
         cdef Buffer line = part(panel.space.lines, reaction.species * self.groups + g, size)
         cdef Buffer result = part(panel.results, reaction.species * self.groups + g, size)
@@ -314,7 +315,9 @@ cdef class TripletRHS:
                 own = near = panel.space.scratch.data
                 far = panel.space.scratch.data + count
             if self.ceiling and reaction.first_coupling < reaction.last_coupling:
-                _bound(span(events, start * LANES, count * LANES), count, group.inverse, self.ceiling)
+                _bound(
+                    span(events, start * LANES, count * LANES), count, group.inverse, self.ceiling, reaction.inhibited
+                )
             self.ops.events(
                 span(events, start * LANES, count * LANES),
                 NULL if reaction.spread else span(result, start * LANES, count * LANES),
@@ -322,22 +325,29 @@ cdef class TripletRHS:
                 own, near, far, group.inverse, count,
             )
         if reaction.removes and (reaction.rate or reaction.spread):
-            start, count = group.start, group.stop - group.start
-            self.ops.accumulate(
-                span(result, start * LANES, count * LANES),
-                -(reaction.rate or 1.0),
-                span(events, start * LANES, count * LANES),
-                count,
-            )
-        for index in range(self.uneven_rows.size if reaction.removes else 0):  # ζ belongs in integrals, not in the loss
+            self.add_in_place(result, -(reaction.rate or 1.0), events, group)
+        elif reaction.removes:
+            self.unweigh(result, -1.0, events)
+        if reaction.product >= 0:
+            result = part(panel.results, reaction.product * self.groups + g, size)
+        if reaction.spread:
+            add_filtered(reaction.spread, result, events, group.start, group.stop, panel.space.scratch, self.fourier)
+        elif reaction.product >= 0:
+            self.add_in_place(result, reaction.rate or 1.0, events, group)
+
+    cdef void add_in_place(self, Buffer result, double factor, Buffer events, const Group *group) noexcept nogil:
+        cdef int64_t start = group.start * LANES, count = group.stop - group.start
+        self.ops.accumulate(span(result, start, count * LANES), factor, span(events, start, count * LANES), count)
+        self.unweigh(result, factor, events)
+
+    cdef void unweigh(self, Buffer result, double factor, Buffer events) noexcept nogil:
+        """ζ belongs in integrals, not in what happens on the spot."""
+        cdef int64_t index, place
+        for index in range(self.uneven_rows.size):
             place = <int64_t>item(self.uneven_rows, index) * LANES
             self.ops.accumulate(
-                span(result, place, LANES), item(self.uneven_shares, index) * (reaction.rate or 1.0),
-                span(events, place, LANES), 1,
+                span(result, place, LANES), -factor * item(self.uneven_shares, index), span(events, place, LANES), 1
             )
-        if reaction.spread:
-            result = part(panel.results, reaction.product * self.groups + g, size)
-            add_filtered(reaction.spread, result, events, group.start, group.stop, panel.space.scratch, self.fourier)
 
     cdef void add_offspring(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil:
         cdef const Group *group = &panel.group[g]
@@ -380,8 +390,8 @@ cdef inline void _clear(Buffer rows, const Group *group, int64_t margin) noexcep
     memset(span(rows, (group.start - margin) * LANES, count), 0, count * sizeof(double))
 
 
-cdef inline void _bound(double *sums, int64_t count, const double *scale, double ceiling) noexcept nogil:
-    """Keep scale × sums between 0 and the ceiling."""
+cdef inline void _bound(double *sums, int64_t count, const double *scale, double ceiling, bint either) noexcept nogil:
+    """Keep scale × sums within the ceiling, and not below 0 unless it may have `either` sign."""
     cdef double most[LANES]
     cdef int64_t x
     cdef int lane
@@ -389,4 +399,4 @@ cdef inline void _bound(double *sums, int64_t count, const double *scale, double
         most[lane] = ceiling / scale[lane] if scale[lane] else 0
     for x in range(count):
         for lane in range(LANES):
-            sums[x * LANES + lane] = min(max(sums[x * LANES + lane], 0.0), most[lane])
+            sums[x * LANES + lane] = min(max(sums[x * LANES + lane], -either * most[lane]), most[lane])

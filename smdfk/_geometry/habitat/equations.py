@@ -78,6 +78,7 @@ class HabitatEquations(Equations):
             triplets = HabitatRHS(layout, reactions, threads, layout.table_budget, _machine.variant())
         super().__init__(layout, triplets)
         self._own = [layout.along(reaction.profile or reaction.rate) for reaction in reactions]
+        self._immigration = np.array([layout.along(rate) for rate in layout.immigration])
         self._spreads = [_Matrix(layout, item.landing) if item.landing else None for item in reactions]
         self._neighbours = [
             {source: _Matrix(layout, stencil) for source, stencil in reaction.neighbours.items()}
@@ -88,6 +89,9 @@ class HabitatEquations(Equations):
         (density, *higher), rates = self.layout.split(state), self.layout.split(out)
         peaks, self.limited = np.abs(density).max(axis=1), False
         change, events = np.zeros_like(higher[0]) if higher else None, []
+        rates[0] += self._immigration
+        if change is not None and self._immigration.any():
+            change += np.einsum("ax,by->abxy", self._immigration, density)
         for index, (reaction, spread) in enumerate(zip(self._reactions, self._spreads, strict=True)):
             a, p = reaction.species, reaction.product
             single = self._own[index] * density[a]
@@ -97,7 +101,7 @@ class HabitatEquations(Equations):
                     if higher
                     else density[a] * matrix.integral(density[source])
                 )
-            arrivals = spread.integral(single) if spread else 0
+            arrivals = spread.integral(single) if spread else single
             rates[0][a] += arrivals * (p == a) - reaction.removes * single
             if p not in (a, None):
                 rates[0][p] += arrivals
@@ -108,11 +112,15 @@ class HabitatEquations(Equations):
             if spread:
                 change[p] += [spread.weights @ block for block in events[-1]]
                 change[p, a] += reaction.breeds * spread.values * single
+            elif p is not None:
+                change[p] += events[-1]
         if change is not None:
             rates[1] += change + change.transpose(1, 0, 3, 2)
         if not self._triplets:
             return events, False
-        crowding = (sum(item.strength * peaks[d] for d, item in links.items()) for links in self._neighbours)
+        crowding = (
+            sum(abs(item.strength) * peaks[d] for d, item in links.items()) for links in self._neighbours
+        )
         self._triplets.ceiling = CROWDING_LIMIT * (self._natural_rate + max(crowding, default=0))
         return events, bool((higher[0].max(axis=(2, 3)) <= MILD_RANGE * higher[0].min(axis=(2, 3))).all())
 
@@ -131,11 +139,16 @@ class HabitatEquations(Equations):
                     for b in range(len(density))
                 ]
             if self.layout.closure.keeps_sign:
-                natural = self._natural_rate + matrix.strength * peaks[d]
+                natural = self._natural_rate + abs(matrix.strength) * peaks[d]
                 dense = density > NOTABLE * peaks[:, None]
-                excess = (integral > CROWDING_LIMIT * natural * pairs[a]) & dense[a][:, None] & dense[:, None]
+                excess = (
+                    (np.abs(integral) > CROWDING_LIMIT * natural * pairs[a])
+                    & dense[a][:, None]
+                    & dense[:, None]
+                )
                 self.limited |= bool(excess.any())
-                limit_crowding(np.maximum(integral, 0, out=integral).ravel(), pairs[a].ravel(), natural)
+                np.maximum(integral, -np.inf if self._reactions[index].inhibited else 0, out=integral)
+                limit_crowding(integral.ravel(), pairs[a].ravel(), natural)
             events += integral
         return events
 

@@ -1,6 +1,5 @@
 """Grids and norms in a habitat."""
 
-import itertools
 import math
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -17,8 +16,8 @@ from smdfk._geometry.habitat.layout import HabitatLayout
 from smdfk._geometry.interpolation import resampled
 from smdfk._integrate.history import History
 from smdfk._model.habitat import Habitat, Profile, StepProfile, TabulatedProfile
-from smdfk._model.reactions import is_smooth, kernels, profiles, reactions
-from smdfk._model.species import VARYING_FIELDS
+from smdfk._model.kernels import Kernel
+from smdfk._model.reactions import Reaction, is_smooth, kernels, named_profiles, profiles, reactions
 
 _SINGLE, _PAIR, _OUTER = ("species",), ("species", "neighbour"), "tax,tby->tabxy"
 
@@ -97,22 +96,18 @@ class HabitatGeometry(Geometry):
         x, found = self.layout(CLOSURES["mf"], grid).x, [0.0]
         spreads = [reaction.spread._scale for reaction in reactions(self.model) if reaction.spread]
         window = max(2 * grid.h, min([self._habitat.length / _heuristics.HABITAT_STEPS, *spreads]))
-        for species, field in itertools.product(self.model.species, VARYING_FIELDS):
-            profile = getattr(species, field)
-            if isinstance(profile, Profile) and not isinstance(
-                profile, StepProfile
-            ):  # cells hold their share of a step
-                weight = horizon if field != "density" else 1 / (profile._greatest or 1.0)
+        for _, field, profile in named_profiles(self.model):
+            if not isinstance(profile, StepProfile):  # cells hold their share of a step
+                weight = 1 / (profile._greatest or 1.0) if field in ("density", "immigration") else horizon
                 found.append(weight * missed(profile, self._habitat, x, window))
         return max(found)
 
     def warnings(self) -> list[str]:
         half, found = self._habitat.length / 2, []
-        for species, field in itertools.product(self.model.species, VARYING_FIELDS):
-            profile = getattr(species, field)
-            if isinstance(profile, Profile) and (part := profile._outside(half * (1 + 1e-9))):
+        for name, field, profile in named_profiles(self.model):
+            if part := profile._outside(half * (1 + 1e-9)):
                 found.append(
-                    f"the {field} of {species.name!r} has {part}, but the habitat runs from {-half:g} to {half:g} and "
+                    f"the {field} of {name!r} has {part}, but the habitat runs from {-half:g} to {half:g} and "
                     "the rest is ignored: measure x from the habitat's middle, or raise its length"
                 )
         return found
@@ -123,7 +118,9 @@ class HabitatGeometry(Geometry):
         clear = np.ones(apart.shape, dtype=bool)
         for kernel in kernels(self.model) if len(x) != len(other) else ():
             for image in (apart, self._habitat.length - apart) if not kernel._smooth else ():
-                clear &= np.abs(image - kernel.reach) > other[1] - other[0]
+                for place in kernel._jumps:
+                    clear &= np.abs(image - place) > other[1] - other[0]
+            clear &= apart >= kernel._singular * kernel._scale
 
         def at(values: Floats, nodes: Integers) -> Floats:
             return values[..., nodes[:, None], nodes][..., clear]
@@ -134,6 +131,12 @@ class HabitatGeometry(Geometry):
 
     def pair_product(self, density: Floats) -> Floats:
         return np.asarray(np.einsum(_OUTER, density, density))
+
+    def own_rate(self, history: History, reaction: Reaction) -> Floats:
+        return reaction.profile(history.coordinates["x"]) if reaction.profile else np.array(reaction.rate)
+
+    def mean_g(self, history: History, pair: tuple[int, int], kernel: Kernel, power: int) -> Floats:
+        return np.nan_to_num(history.stacked("g0")[:, pair[0], pair[1], None], nan=1)
 
     def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
         return {"bins": 10}, self._habitat.length

@@ -37,6 +37,8 @@ cdef class HabitatRHS(TripletRHS):
         self.layout, self.given, self.count, self.width = layout, list(reactions), layout.count, 4 * LANES
         TripletRHS.__init__(self, layout, reactions, self.count, self._own, self._offsets, threads, 4, variant)
         self.sites = sites = self._sites(self.halo, self.rows)
+        if any(layout.immigration):
+            self.set_mean_field([], [layout.along(rate)[sites] for rate in layout.immigration])
         weights = np.where(sites >= 0, layout.weights[sites], 0)
         self.weights = keep(self.arrays, weights)
         uneven = np.flatnonzero((weights != 1) & (sites >= 0))

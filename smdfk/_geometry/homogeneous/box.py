@@ -9,7 +9,7 @@ from smdfk._arrays import Floats, Integers
 from smdfk._geometry.base import Box, Ratio
 from smdfk._geometry.interpolation import resampled
 from smdfk._model.habitat import greatest
-from smdfk._model.kernels import SPHERE_AREA
+from smdfk._model.kernel_base import SPHERE_AREA
 from smdfk._model.model import Model
 from smdfk._model.reactions import is_smooth, kernels
 
@@ -22,7 +22,9 @@ NEIGHBOURS = 20  # within r_max, so that counting pairs costs less than the even
 
 def periodic_box(model: Model, side: Any, r_max: Any, bins: Any) -> Box:
     """By default it has room for a couple of hundred individuals, and for several of the widest kernel."""
-    widest = max((kernel._extent(1e-4) for kernel in kernels(model)), default=0.0)
+    widest = max(
+        (min(kernel._extent(1e-4), 4.1 * kernel._extent(0.1)) for kernel in kernels(model)), default=0.0
+    )
     density = sum(greatest(species.density) for species in model.species)
     roomy = max((200 / density) ** (1 / model.dim) if density else 1.0, (20, 6, 4)[model.dim - 1] * widest)
     side = _checks.positive("box", float(f"{roomy:.2g}") if side is None else side)

@@ -15,6 +15,7 @@ from smdfk._geometry.base import Box, Geometry, relative, shared_nodes
 from smdfk._geometry.homogeneous.box import checking_box, periodic_box
 from smdfk._integrate.history import History
 from smdfk._integrate.schedule import tidy
+from smdfk._model.kernels import Kernel
 from smdfk._model.reactions import kernels
 
 
@@ -46,8 +47,11 @@ class HomogeneousGeometry(Geometry):
 
     def difference(self, first: History, second: History, share: float = 1.0) -> float:
         r = first.coordinates["r"], second.coordinates["r"]
-        ours, theirs = shared_nodes(*r, [kernel.reach for kernel in kernels(self.model)])
+        ours, theirs = shared_nodes(*r, [place for kernel in kernels(self.model) for place in kernel._jumps])
         inner = r[0][ours] <= share * min(r[0][-1], r[1][-1]) * (1 + 1e-9)
+        inner &= r[0][ours] >= max(
+            (kernel._scale * kernel._singular for kernel in kernels(self.model)), default=0
+        )
         g = first.stacked("g")[..., ours[inner]], second.stacked("g")[..., theirs[inner]]
         density = first.stacked("density"), second.stacked("density")
         return max(relative(*density, self.density_floor(first)), relative(*g, self.g_floor(first)))
@@ -77,6 +81,14 @@ class HomogeneousGeometry(Geometry):
 
     def box(self, side: object, r_max: object, bins: object) -> Box:
         return periodic_box(self.model, side, r_max, bins)
+
+    def mean_g(self, history: History, pair: tuple[int, int], kernel: Kernel, power: int) -> Floats:
+        r, g = history.coordinates["r"], np.nan_to_num(history.stacked("g")[:, pair[0], pair[1]], nan=1)
+        edges = np.append(0, (r[1:] + r[:-1]) / 2)
+        weights = -np.diff(kernel._beyond(edges, self.model.dim), append=0) * kernel(r, self.model.dim) ** (
+            power - 1
+        )
+        return np.asarray(1 + (g - 1) @ weights / (weights.sum() or 1.0))
 
     def checking_box(self, solved: Any, volume: float) -> tuple[dict[str, Any], float]:
         return checking_box(self.model, solved, volume)

@@ -8,7 +8,7 @@ Every field here covers the non-negative offsets out to `extent` along each axis
 loops need not know the dimension.
 """
 
-from libc.math cimport fabs, tanh
+from libc.math cimport copysign, fabs, tanh
 from libc.stdint cimport int64_t
 
 import numpy as np
@@ -69,8 +69,8 @@ cdef class PairEquations:
     cdef const int64_t[::1] inner, originals
     cdef double[:, :, ::1] fields, change
     cdef double[:, ::1] stored
-    cdef double[::1] field, integral, weights, mirrored, rates, arrivals
-    cdef bint far  # whether any kernel has a tail
+    cdef double[::1] field, integral, weights, mirrored, rates, arrivals, immigration
+    cdef bint far  # whether anyone arrives at random, or any kernel has a tail
     cdef readonly object events
     cdef readonly bint limited, mild
 
@@ -93,7 +93,8 @@ cdef class PairEquations:
         self.stored = np.zeros((self.species, places.size))
         self.mirrored = np.zeros(2 * self.extent + 1)
         self.rates, self.arrivals = np.zeros(len(reactions)), np.zeros(self.species)
-        self.far = any([reaction.reaches_far for reaction in reactions])
+        self.immigration = np.array(layout.immigration)
+        self.far = any([reaction.reaches_far for reaction in reactions] + layout.immigration)
 
     def add_rate(self, const double[::1] state, double[::1] out):
         """Add to the density and pair parts of `out`, leaving `events` for the loop over triplets."""
@@ -103,7 +104,9 @@ cdef class PairEquations:
         cdef int64_t i, stored = self.inner.shape[0]
         cdef double single
         self.limited = False
-        self.arrivals[:] = 0
+        for a in range(M):
+            self.arrivals[a] = self.immigration[a]
+            out[a] += self.immigration[a]
         if self.order > 1:
             self.unpack(state)
         for index in range(len(self.reactions)):
@@ -229,6 +232,9 @@ cdef class PairEquations:
             if reaction.removes:
                 for i in range(self.inner.shape[0]):
                     self.change[a, b, i] -= reaction.events[b, self.inner[i]]
+            if reaction.spread is None and reaction.product >= 0:
+                for i in range(self.inner.shape[0]):
+                    self.change[reaction.product, b, i] += reaction.events[b, self.inner[i]]
             if reaction.spread is not None:
                 self.convolve_field(reaction.spread.weights, reaction.spread.reach, reaction.events[b], self.N)
                 if reaction.breeds and b == a:
@@ -271,8 +277,8 @@ cpdef bint limit_crowding(double[::1] events, const double[::1] moment, double n
     cdef int64_t i
     for i in range(events.shape[0]):
         limit = CROWDING_LIMIT * natural_rate * max(moment[i], 0.0)
-        if events[i] > limit:
-            events[i] = limit * (1 + tanh(events[i] / limit - 1)) if limit > 0 else 0
+        if fabs(events[i]) > limit:
+            events[i] = copysign(limit * (1 + tanh(fabs(events[i]) / limit - 1)), events[i]) if limit > 0 else 0
             limited = limited or limit > 0
     return limited
 

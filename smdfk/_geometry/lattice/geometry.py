@@ -15,7 +15,6 @@ from smdfk._geometry.homogeneous.geometry import HomogeneousGeometry
 from smdfk._geometry.homogeneous.layout import HomogeneousLayout
 from smdfk._geometry.lattice.orbits import Orbits, orbit_count
 from smdfk._geometry.lattice.triplets import LatticeRHS
-from smdfk._model.reactions import reactions
 
 _orbits = functools.lru_cache(maxsize=1)(Orbits)
 
@@ -50,7 +49,7 @@ class LatticeLayout(HomogeneousLayout):
         def swelling(halo: int) -> float:
             return float((1 + 2.6 * halo / self.N) * (1 + 1.2 * halo / self.N) ** (dim - 1))
 
-        for reaction, (spread, near) in zip(reactions(self.model), self.reaches, strict=True):
+        for reaction, (spread, near) in zip(self._reactions, self.reaches, strict=True):
             taps = 2 * spread + 1
             if reaction.spread:
                 taps = dim * taps * swelling(spread) ** 0.5 if reaction.spread._separable(True) else taps**dim

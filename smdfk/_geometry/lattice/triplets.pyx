@@ -345,7 +345,13 @@ cdef class LatticeRHS:
                     )
                 if self.product >= 0:
                     out = span(self.share_of(self.product), place, count * LANES)
-                    self.add_arrivals(work, events, i, j, wanted.start.k, count, out)
+                    if self.spread.size:
+                        self.add_arrivals(work, events, i, j, wanted.start.k, count, out)
+                    else:
+                        self.ops.accumulate(
+                            out, 1 if events else self.rate,
+                            self.row(work, events, i, j, wanted.start.k, wanted.stop.k), count,
+                        )
                     if self.breeds:
                         self.add_offspring(s, lanes, i, j, wanted.start.k, count, out)
                 place += count * LANES
