@@ -60,6 +60,9 @@ class BuildExtensions(build_ext):
             extension.extra_compile_args = flags + openmp
             extension.extra_link_args = link
             extension.define_macros.append(("SMDFK_FLAGS", recorded))
+            if extension.name.endswith(".events") and self.compiler.compiler_type != "msvc":
+                # Only then is the dimension a constant throughout the event loop.
+                extension.define_macros.append(("CYTHON_INLINE", "inline __attribute__((always_inline))"))
         super().build_extensions()
 
     def _accepts(self, compile_flags: list[str], link_flags: list[str]) -> bool:

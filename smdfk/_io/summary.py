@@ -83,6 +83,10 @@ def describe(
     if "extinction" in stats.get("outcome", ""):
         gone = [name for name in model.names if not dataset["density"].sel(species=name).any()]
         lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
+    if "clipped" in stats:
+        lines.append(
+            f"an inhibited rate was clipped at zero {100 * stats['clipped']:.2g}% of the times that it was met"
+        )
     if stats.get("stability", "stable") != "stable":
         lines.append(f"this state is {stats['stability']}, not stable")
     return "\n".join(lines)

@@ -10,7 +10,7 @@ import xarray as xr
 from smdfk._io import files
 from smdfk._simulator.ensemble import Batch, Ensemble, Experiment, Sums
 
-_TOTALS = ("singles", "pairs", "triplets", "events", "replicates")
+_TOTALS = ("singles", "pairs", "triplets", "events", "replicates", "weighed", "clipped")
 
 
 def _identity(experiment: Experiment) -> str:

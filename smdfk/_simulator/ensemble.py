@@ -40,6 +40,8 @@ class Sums:
     triplets: Floats
     events: int = 0
     replicates: int = 0
+    weighed: int = 0  # proposals whose rate neighbours could have pushed below zero
+    clipped: int = 0  # and did
     tries: int = 0  # proposals, of which the events are those that were accepted
     # By replicate, for those that are kept: its counts by slot and species, and its last positions.
     kept: dict[int, tuple[Floats, list[Floats]]] = field(default_factory=dict)
@@ -51,6 +53,8 @@ class Sums:
         self.events += other.events
         self.replicates += other.replicates
         self.tries += other.tries
+        self.weighed += other.weighed
+        self.clipped += other.clipped
         self.kept |= other.kept
 
 
@@ -133,7 +137,7 @@ class Experiment:
             if crowded:
                 raise SolverError(
                     f"replicate {reached} passed max_population = {options.max_population:,} at "
-                    f"t = {loop.next_time:.4g}. End the run earlier, use a smaller box, or raise max_population"
+                    f"t = {loop.time:.4g}. End the run earlier, use a smaller box, or raise max_population"
                 )
             if first < options.keep:
                 places = [loop.positions(species) + box.origin for species in range(len(self.model.species))]
@@ -142,4 +146,5 @@ class Experiment:
             if time.monotonic() > deadline:
                 break
         sums.events, sums.tries = loop.events, loop.tries
+        sums.weighed, sums.clipped = loop.weighed, loop.clipped
         return sums

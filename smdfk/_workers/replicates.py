@@ -6,6 +6,7 @@ from collections.abc import Generator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, suppress
 
+import numpy as np
 import xarray as xr
 
 from smdfk import _signals
@@ -71,6 +72,9 @@ def _dataset(experiment: Experiment, ensemble: Ensemble) -> xr.Dataset:
         "events": int(sum(sums.events for sums in ensemble.groups.values())),
         "seconds": ensemble.seconds,
     }
+    if any(reaction.inhibited for reaction in experiment.tables.reactions):
+        clipped, weighed = np.sum([(sums.clipped, sums.weighed) for sums in ensemble.groups.values()], axis=0)
+        stats["clipped"] = float(clipped / max(weighed, 1))
     record = datasets.attributes(
         "simulation",
         model,

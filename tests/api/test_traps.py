@@ -45,7 +45,7 @@ def test_what_lies_past_L_counts_as_mean_field(role, closure, dim):
     model = logistic(**kernels, dim=dim, density=30, competition=0.02 / dim**2)
     short = smdfk.solve(model, times=[3], closure=closure, grid=Grid(0.8, 8), dt=0.25)
     runs = smdfk.simulate(
-        model, times=[3], box=[200, 14][dim - 1], replicates=[40, 5][dim - 1], seed=1, bins=1, r_max=0.01
+        model, times=[3], box=[200, 14][dim - 1], replicates=[40, 25][dim - 1], seed=1, bins=1, r_max=0.01
     )
     assert short.density.item() == pytest.approx(runs.density.item(), rel=0.012)
 

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+from oracles.process import processes
+
 
 def draw(kernel, dim, rng):
     """By rejection from the cube that holds the kernel."""
@@ -22,34 +24,50 @@ def value(kernel, offsets):
 
 def run(model, box, t_end, rng):
     """The species and positions at `t_end`, from a Poisson start."""
-    dim, events = model.dim, ("birth", "death", "movement")
+    dim, kinds_of_event = model.dim, processes(model)
     kinds = np.repeat(range(len(model.species)), [rng.poisson(s.density * box**dim) for s in model.species])
     points, now = rng.uniform(0, box, (len(kinds), dim)), 0.0
-    own = np.array([[getattr(species, event) for event in events] for species in model.species])
     laps = int(np.ceil(max(item.kernel.reach for item in model.interactions) / box))
     images = box * np.array(list(itertools.product(range(-laps, laps + 1), repeat=dim)))
-    while len(kinds):
-        rates = own[kinds]
+    arrivals = np.array([s.immigration * box**dim for s in model.species])
+    while True:
         offsets = points[:, None, None] - points[None, :, None] + images
-        others = 1 - np.eye(len(kinds))
-        for item in model.interactions:
-            felt = (value(item.kernel, offsets).sum(axis=-1) * others) @ (
-                kinds == model.names.index(item.source)
-            )
-            rates[:, events.index(item.event)] += (
-                item.strength * felt * (kinds == model.names.index(item.target))
-            )
-        now += rng.exponential(1 / rates.sum())
-        if now > t_end:
-            break
-        who, event = divmod(rng.choice(rates.size, p=rates.ravel() / rates.sum()), 3)
-        species = model.species[kinds[who]]
-        if event != 1:
-            landing = (points[who] + draw(species.jump if event == 2 else species.dispersal, dim, rng)) % box
-            kinds, points = np.append(kinds, kinds[who]), np.vstack([points, landing])
-        if event != 0:
-            kinds, points = np.delete(kinds, who), np.delete(points, who, axis=0)
-    return kinds, points
+        causes = [
+            [] for _ in kinds_of_event
+        ]  # what each link and neighbour adds, over [individual, link, neighbour]
+        for process, rows in zip(kinds_of_event, causes, strict=True):
+            for source, strength, kernel, _ in process.links:
+                rows.append(
+                    strength
+                    * value(kernel, offsets).sum(axis=-1)
+                    * (1 - np.eye(len(kinds)))
+                    * (kinds == source)
+                )
+        causes = [np.reshape(rows, (len(rows), len(kinds), len(kinds))).swapaxes(0, 1) for rows in causes]
+        rates = [
+            np.maximum(process.rate + rows.sum(axis=(1, 2)), 0) * (kinds == process.species)
+            for process, rows in zip(kinds_of_event, causes, strict=True)
+        ]
+        rates = np.concatenate([*rates, arrivals])
+        if not rates.any() or (now := now + rng.exponential(1 / rates.sum())) > t_end:
+            return kinds, points
+        chosen = rng.choice(len(rates), p=rates / rates.sum())
+        if (newcomer := chosen - len(causes) * len(kinds)) >= 0:
+            kinds, points = np.append(kinds, newcomer), np.vstack([points, rng.uniform(0, box, dim)])
+            continue
+        which, who = divmod(chosen, len(kinds))
+        process, raising = (
+            kinds_of_event[which],
+            np.append(np.maximum(causes[which][who], 0), kinds_of_event[which].rate),
+        )
+        link, neighbour = divmod(rng.choice(len(raising), p=raising / raising.sum()), len(kinds))
+        gone = [who] * process.removes + [neighbour] * bool(
+            link < len(process.links) and process.links[link].consumes
+        )
+        if process.product is not None:
+            landing = (points[who] + (draw(process.spread, dim, rng) if process.spread else 0)) % box
+            kinds, points = np.append(kinds, process.product), np.vstack([points, landing])
+        kinds, points = np.delete(kinds, gone), np.delete(points, gone, axis=0)
 
 
 def pair_counts(kinds, points, box, species, edges):

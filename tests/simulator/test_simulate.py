@@ -23,7 +23,7 @@ from smdfk import (
 from smdfk._geometry import geometry_of
 
 from oracles import gillespie
-from samples import logistic, random_model, reference, reference_model
+from samples import eventful_model, logistic, random_model, reference, reference_model
 
 KERNELS = [
     Gaussian(0.1),
@@ -54,16 +54,15 @@ def test_matches_an_independent_simulator(name):
 
 
 @pytest.mark.oracle
-@pytest.mark.parametrize(("dim", "box", "reach"), [(1, 0.8, 0.9), (2, 0.8, 0.6)])
-def test_matches_a_plain_gillespie_with_every_kind_of_term(dim, box, reach):
-    """Kernels wrap around these boxes."""
-    model = random_model(dim, 2, reach=reach, dim=dim)
-    stronger = [dataclasses.replace(item, strength=3 * item.strength / dim) for item in model.interactions]
-    model, rng, edges = (
-        dataclasses.replace(model, interactions=stronger),
-        np.random.default_rng(0),
-        np.linspace(0, 0.3, 3),
-    )
+@pytest.mark.parametrize("make", [random_model, pytest.param(eventful_model, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("dim", "box", "reach"), [(1, 0.8, 0.9), (2, 0.8, 0.6), (1, 0.8, 0.06)])
+def test_matches_a_plain_gillespie_with_every_kind_of_term(dim, box, reach, make):
+    """The wide kernels wrap around these boxes. With the narrow ones, close pairs are listed."""
+    model = make(dim, 2, reach=reach, dim=dim)
+    factor = 3 / dim if make is random_model else 1 if reach > 0.1 else 0.4  # more would explode
+    stronger = [dataclasses.replace(item, strength=factor * item.strength) for item in model.interactions]
+    model, rng = dataclasses.replace(model, interactions=stronger), np.random.default_rng(0)
+    edges = np.linspace(0, 0.3, 3)
     runs = [gillespie.run(model, box, 0.5, rng) for _ in range(150)]
     counts = np.array([np.bincount(kinds, minlength=2) for kinds, _ in runs])
     pairs = np.array([gillespie.pair_counts(*run, box, 2, edges) for run in runs])
@@ -223,7 +222,6 @@ def test_an_exploding_population_stops():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"box": 1e-6}, "wraps around it too many times"),
         ({"box": 1e9}, "over max_population"),
         ({"box": 1, "r_max": 0.6}, "end at 0.5"),
         ({"replicates": 10**12}, "to 100,000,000"),

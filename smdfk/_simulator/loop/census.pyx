@@ -79,7 +79,7 @@ cdef class Census:
                         status = self.loop.advance(times[index])
                         if status != PAUSED:
                             break
-                        self.done = (replicate - first + self.loop.next_time / end) / (last - first)
+                        self.done = (replicate - first + self.loop.time / end) / (last - first)
                         self.pause()
                     if status != REACHED:
                         break
@@ -130,7 +130,8 @@ cdef class Census:
         memset(self.near, 0, size * sizeof(int64_t))
         for species in range(self.loop.species):
             for i in range(self.loop.populations[species].count):
-                j = min(<int64_t>(self.loop.populations[species].positions[i] / self.loop.box * sites), sites - 1)
+                j = <int64_t>(self.loop.populations[species].positions[i] * self.loop.space.inverse[0] * sites)
+                j = min(j, sites - 1)
                 self.near[species * sites + j] += 1
                 singles[species * (1 + sites) + 1 + j] += 1
         for i in range(size):
@@ -155,14 +156,17 @@ cdef class Census:
 
     cdef inline int64_t cell_of(self, const double *position) noexcept nogil:
         cdef int64_t cell = 0
+        cdef double fine = self.loop.space.inverse[0] * self.side
         cdef int axis
         for axis in range(self.loop.dim):
-            cell = cell * self.side + min(<int64_t>(position[axis] / self.loop.box * self.side), self.side - 1)
+            cell = cell * self.side + min(<int64_t>(position[axis] * fine), self.side - 1)
         return cell
 
     cdef inline bint is_sampled(self, int species, int64_t individual) noexcept nogil:
         """At random, but without drawing from the event loop's generator."""
-        return self.thinning == 1 or scrambled(self.loop.random.a + (individual << 8) + species) % self.thinning == 0
+        if self.thinning == 1:
+            return True
+        return scrambled(self.loop.random.newer + (individual << 8) + species) % self.thinning == 0
 
     cdef int sort_points(self, bint with_triplets) except -1 nogil:
         """Into cells at least `reach` wide, of which there are no more than individuals.
@@ -171,12 +175,12 @@ cdef class Census:
         """
         cdef int dim = self.loop.dim, species, axis
         cdef int64_t alive = self.loop.alive, cells = 1, cell, i
-        cdef double around = alive * min(pow(2 * self.reach / self.loop.box, dim), 1.0)
+        cdef double around = alive * min(pow(2 * self.reach / self.loop.space.sides[0], dim), 1.0)
         cdef double window = with_triplets * around * self.triplet_bins / self.bins
         cdef const double *position
         cdef Point *point
         self.thinning = 1 + <int64_t>max(sqrt(alive * around / MOST_WORK), cbrt(alive * window * window / MOST_WORK))
-        self.side = <int64_t>min(self.loop.box / self.reach, pow(alive, 1.0 / dim) * (1 - 1e-9))
+        self.side = <int64_t>min(self.loop.space.sides[0] / self.reach, pow(alive, 1.0 / dim) * (1 - 1e-9))
         self.side = self.side if self.side >= 3 else 1
         for _ in range(dim):
             cells *= self.side
@@ -209,7 +213,7 @@ cdef class Census:
         cdef int64_t M = self.loop.species, side = self.side, width = 2 * self.triplet_bins
         cdef int64_t around = 1 if side == 1 else 3 if dim == 1 else 9 if dim == 2 else 27
         cdef int64_t i, j, k, home, rest, code, digits, cell, scale, found, place
-        cdef double box = self.loop.box, per_bin = self.bins / self.reach, offset = 0, squared
+        cdef double box = self.loop.space.sides[0], per_bin = self.bins / self.reach, offset = 0, squared
         cdef double weight = self.thinning * self.thinning
         cdef const Point *point
         cdef double *row

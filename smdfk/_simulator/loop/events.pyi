@@ -1,10 +1,23 @@
+from enum import IntEnum
+
 from smdfk._arrays import Floats
 from smdfk._simulator.tables import Tables
 
+SQUEEZE_COUNT: int
+LEVEL_COUNT: int
+
+class Cause(IntEnum):
+    OWN = 0
+    NEAR = 1
+    CLOSE = 2
+    FAR = 3
+
 class EventLoop:
-    next_time: float
+    time: float
     events: int
     tries: int
+    weighed: int
+    clipped: int
     def __init__(self, tables: Tables) -> None: ...
     def positions(self, species: int) -> Floats: ...
 

@@ -1,0 +1,3 @@
+from smdfk._arrays import Floats
+
+def alias_tables(weights: Floats) -> Floats: ...
