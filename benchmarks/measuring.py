@@ -5,10 +5,12 @@ import subprocess
 import sys
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from smdfk import Grid, Model
+from smdfk._cli.inputs import ModelFile
 from smdfk._equations.closures import CLOSURES
 from smdfk._geometry import geometry_of
 from smdfk._integrate.steppers import StepperState, make_stepper
@@ -25,6 +27,13 @@ PAPER_GRIDS = {
         "IIb": (4, 400),
     }.items()
 }
+
+
+FIELD = {path.stem: path for path in sorted(Path(__file__).with_name("field").glob("*.toml"))}
+
+
+def model_file(case):
+    return ModelFile(str(FIELD.get(case, case)))
 
 
 class Problem:

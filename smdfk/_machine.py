@@ -5,7 +5,9 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -63,6 +65,14 @@ def variant() -> str:
     return _checks.choice("SMDFK_SIMD", os.environ.get("SMDFK_SIMD") or lanes.VARIANTS[0], lanes.VARIANTS)
 
 
+@lru_cache(maxsize=1)
+def _controller(modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so that is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 class _BlasLimit:
     """The limit is the whole process's, so the first user sets it and the last restores it."""
 
@@ -71,11 +81,9 @@ class _BlasLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        from threadpoolctl import threadpool_limits
-
         with self._lock:
             if not self._users:
-                self._limits = threadpool_limits(1, "blas")
+                self._limits = _controller(len(sys.modules)).limit(limits=1, user_api="blas")
             self._users += 1
         try:
             yield

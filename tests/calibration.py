@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import sys
+import tomllib
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -12,11 +13,16 @@ import numpy as np
 import smdfk
 from smdfk import (
     Exponential,
+    ExponentialPower,
     Gaussian,
     GaussianProfile,
     Grid,
     Habitat,
+    LogNormal,
+    Mixture,
+    Model,
     StepProfile,
+    StudentT,
     Tabulated,
     TabulatedProfile,
     TopHat,
@@ -29,9 +35,19 @@ from smdfk._integrate.scheme import Scheme
 from smdfk._model.reactions import is_smooth, kernels, profiles
 from smdfk._progress import Progress
 
-from samples import random_model
+from samples import FIELD, eventful_model, random_model
 
-COUNT = 240
+RANDOM = 264
+# Then come the models of the field, a part of the way to their ends.
+FIELD_CASES = [
+    (path, closure) for closure in ("ksa", "apw", "fk", "sfk") for path in sorted(FIELD.glob("*.toml"))
+]
+FIELD_CASES = [
+    (path, closure)
+    for path, closure in FIELD_CASES
+    if "fk" not in closure or path.stem in ("laplace", "fat-tail", "long-distance", "growth-factor", "spaced")
+]
+COUNT = RANDOM + len(FIELD_CASES)
 SPACES = ["line", "plane", "periodic", "line", "absorbing", "space", "line"]
 METHODS = [
     "adaptive",
@@ -46,13 +62,17 @@ METHODS = [
     "rk4",
     "steady",
 ]
-CLOSURES = ["fk", "ksa", "apw", "fk", "spw", "mf", "ksa", "fk", "apw", "ksa", "fk", "ksa", "fk"]
+CLOSURES = ["fk", "ksa", "apw", "sfk", "spw", "mf", "ksa", "fk", "apw", "sfk", "fk", "ksa", "fk"]
 FAMILIES = {
     "gaussian": lambda rng, width: Gaussian(width),
     "cut gaussian": lambda rng, width: Gaussian(width, Q=rng.choice([3, 5])),
     "exponential": lambda rng, width: Exponential(0.7 * width, Q=7),
     "tophat": lambda rng, width: TopHat(1.7 * width, rng.choice(["round", "square"])),
     "table": lambda rng, width: Tabulated(width * np.array([0, 1, 2, 3]), [*rng.uniform(0.2, 1, 3), 0]),
+    "student": lambda rng, width: StudentT(width, rng.uniform(2, 6)),
+    "exppower": lambda rng, width: ExponentialPower(width, rng.uniform(0.8, 3)),
+    "lognormal": lambda rng, width: LogNormal(width, rng.uniform(0.4, 0.7)),
+    "mixture": lambda rng, width: Mixture([Gaussian(width), Gaussian(5 * width)], [0.9, 0.1]),
 }
 
 
@@ -66,6 +86,14 @@ def random_profile(rng, level, smooth):
 
 def case(seed):
     """Its labels, the model, and the keywords. The cycles have lengths with no common factor."""
+    if seed >= RANDOM:
+        path, closure = FIELD_CASES[seed - RANDOM]
+        times = tomllib.loads(path.read_text())["solve"]["t_end"] * np.array([0.05, 0.2])
+        return (
+            ["field", "field", closure, "adaptive"],
+            Model.from_toml(path),
+            {"closure": closure, "times": times, "tol": 3e-3 if "fk" in closure else 1e-4, "cost_limit": 1},
+        )
     rng = np.random.default_rng(seed)
     labels = [cycle[seed % len(cycle)] for cycle in (SPACES, list(FAMILIES), CLOSURES, METHODS)]
     space, family, closure, method = labels
@@ -80,6 +108,10 @@ def case(seed):
         dim=dim,
         habitat=Habitat(1.6, space) if habitat else None,
     )
+    if space == "line" and method != "steady" and seed % 4 == 0:
+        model = eventful_model(
+            seed, 2, kernel=lambda rng, reach: FAMILIES[family](rng, rng.uniform(0.12, 0.2))
+        )
     if costly or dim > 1 or habitat:
         model = dataclasses.replace(
             model,
@@ -95,7 +127,7 @@ def case(seed):
     finest = -3 if dim > 1 or costly or not family.endswith("gaussian") else -8
     keywords = {"closure": closure, "tol": 10 ** rng.uniform(finest - (dim < 3 and not costly), -2)}
     keywords["cost_limit"] = 0.02
-    if costly and dim > 1:  # so coarse that a finer run is within reach
+    if costly and dim > 1 and (dim == 3 or seed % 2):  # so coarse that a finer run is within reach
         keywords["grid"] = Grid(1.2 * dim, [8, 4][dim - 2])
     if method != "steady":
         keywords |= {
@@ -110,15 +142,21 @@ def finer_run(result, keywords):
     model, grid = result.model, result.grid
     options = solve_options(model, timed="times" in keywords, **keywords)
     step_tol = max(result.stats["error_estimate"] / 300, 1e-12)
+    given = Scheme.from_table(result.settings)
     for finer, longer in [(4, 1.6), (2, 1.6), (2, 1.25), (1.5, 1.15)][is_smooth(model) :]:
-        count = round(finer * grid.N) if model.habitat else math.ceil(finer * grid.N * longer)
-        better = Grid(grid.L if model.habitat else count * grid.h / finer, count)
-        scheme = Scheme(options.closure, better, "adaptive", 0.01, step_tol)
+        if given.blended or grid.quadrature == "radial":
+            scheme = options.geometry.refined(Grid(), given, longer, finer)
+            mesh = given.mesh and Grid(4 * given.mesh.L, 3 * given.mesh.N, quadrature="radial")
+            scheme = dataclasses.replace(scheme, mesh=mesh, method="adaptive", step_tol=step_tol)
+        else:
+            count = round(finer * grid.N) if model.habitat else math.ceil(finer * grid.N * longer)
+            better = Grid(grid.L if model.habitat else count * grid.h / finer, count)
+            scheme = Scheme(options.closure, better, "adaptive", 0.01, step_tol)
         if cost.seconds(options, scheme) < 0.5:
             break
     history = make_solver(options, 1, Progress(False)).run(scheme).history
     jumps = any(isinstance(item, TopHat | StepProfile) for item in (*kernels(model), *profiles(model)))
-    return history, 0 if is_smooth(model) else finer ** (-1 if jumps else -2)
+    return history, 0 if is_smooth(model) and not options.closure.screened else finer ** (-1 if jumps else -2)
 
 
 def true_error(result, keywords):
@@ -148,7 +186,9 @@ def true_error(result, keywords):
     if g:
         away = np.ones(distances[0].shape, dtype=bool)
         for kernel, r in itertools.product(kernels(model), distances):
-            away &= np.abs(r - kernel.reach) > result.grid.h * 1.001
+            radial = result.grid.quadrature in ("radial", "matched")
+            away &= np.abs(r - kernel.reach) > (0.05 * kernel.reach if radial else result.grid.h * 1.001)
+            away &= r >= kernel._scale * kernel._singular
         pairs.append((g[0][..., away], g[1][..., away], 1))
     gaps = (np.abs(ours - theirs) / np.maximum(np.abs(theirs), floor) for ours, theirs, floor in pairs)
     return max(np.nan_to_num(gap).max(initial=1e-14) for gap in gaps) / (1 - rest)
@@ -158,17 +198,19 @@ def measure(seed):
     """The labels, the estimate and the true error. Those are NaN if the population explodes or has no steady state."""
     labels, model, keywords = case(seed)
     with warnings.catch_warnings(action="ignore", category=smdfk.AccuracyWarning):
+        run = smdfk.solve if "times" in keywords else smdfk.steady_state
         try:
-            result = (smdfk.solve if "times" in keywords else smdfk.steady_state)(
-                model, threads=1, **keywords
-            )
+            try:
+                result = run(model, threads=1, **keywords)
+            except smdfk.ModelError:  # even the crudest grid is past so low a limit
+                result = run(model, threads=1, **keywords | {"cost_limit": 3})
         except smdfk.SolverError:
             return labels, math.nan, math.nan
     return labels, result.stats["error_estimate"], true_error(result, keywords)
 
 
 def main(seeds):
-    with ProcessPoolExecutor() as executor:
+    with ProcessPoolExecutor(smdfk._machine.cores()) as executor:
         found = []
         for seed, (labels, estimate, error) in zip(seeds, executor.map(measure, seeds), strict=True):
             print(

@@ -9,6 +9,7 @@ import numpy as np
 from smdfk import Event, Exponential, Gaussian, Interaction, Model, Species, Tabulated, TopHat
 
 DATA = Path(__file__).parent / "data"
+FIELD = Path(__file__).parents[1] / "benchmarks" / "field"
 
 
 def reference(name):

@@ -112,7 +112,11 @@ def _schemes(
     options: SolveOptions, lengths: list[float], counts: list[int], steps: list[float]
 ) -> list[tuple[Scheme, float]]:
     """Each with the L that was asked for, which a whole number of grid steps may only come near."""
-    first = replace(planning.first_scheme(options, 1), step_tol=max(min(options.target, 1e-6) * 1e-3, 1e-12))
+    first = replace(
+        planning.first_scheme(options, 1, plain=True),
+        stabilised=False,
+        step_tol=max(min(options.target, 1e-6) * 1e-3, 1e-12),
+    )
     length, count = sizes(first.grid)
     factors = [1.0, 1.5, 2.0] if options.geometry.truncates else [1.0]
     lengths = lengths or [tidy(length * factor) for factor in factors]

@@ -109,7 +109,6 @@ def _restart_point(
     directory: RunDirectory, options: SolveOptions, scheme: Scheme
 ) -> tuple[Run | None, list[Path], float]:
     """Where to go on from, the files that cannot be used, and the seconds spent so far."""
-    layout = options.layout(scheme)
     try:
         _, dataset = read_moments(directory, options.model)
     except files.SoundFileError:
@@ -125,11 +124,11 @@ def _restart_point(
         )
     if message := diagnostics.lost_mass(options, dataset.attrs):
         warn(message)
-    current, unused = directory.last_good_snapshot(layout, scheme)
-    if current is None:
+    run, unused = directory.last_good_snapshot(options.model, scheme)
+    if run is None:
         return None, unused, 0.0
-    history = datasets.to_history(options.model, dataset, layout.coordinates, current.time)
-    return Run(layout, scheme, history, current), unused, dataset.attrs["stats_seconds"]
+    history = datasets.to_history(options.model, dataset, run.history.coordinates, run.current.time)
+    return replace(run, history=history), unused, dataset.attrs["stats_seconds"]
 
 
 def _extended(stored: SolveOptions, t_end: object, times: object, now: float) -> SolveOptions:

@@ -42,15 +42,15 @@ def solve(
         times: The exact times to give results at, instead.
         closure: "fk", "sfk" (best for clustered populations), "ksa", "spw", "apw", "mf", or the
             weights (α, β, γ) of a power-2 closure.
-        tol: The relative error allowed in density and g; by default 1e-6, 1e-4 and 1e-3 in one, two and
-            three dimensions, and 1e-3 for sfk.
-            Whatever of L, N and dt you leave open is refined to meet it. A grid given
+        tol: The relative error allowed in density and g. Whatever of L, N and dt you leave open is refined to
+            meet it. Left out, the aim is 1e-6, 1e-4 and 1e-3 in one, two and three dimensions (1e-3 for sfk)
+            as far as some seconds allow, and you are warned only if the density misses 1e-3. A grid given
             in full is checked only if you also give `tol`.
         grid: The grid, or the parts of it that you want to fix.
         method: "adaptive", "rk4", "rk2" or "lsrk4", which needs only two copies of the state. The default
             is "adaptive", or "rk4" if `dt` is given, or "lsrk4" if those do not fit in memory.
         dt: The time step, or the first one of the adaptive method.
-        cost_limit: Refinement stops before a run that is predicted to take more seconds than this on one core.
+        cost_limit: The seconds of one core that the whole call may take, as forecast from a count of operations.
         finite_size: Start as this many individuals in a box would, with the paper's factors ζ⁽²⁾ and ζ⁽³⁾.
         threads: By default, the cores that the process may use. Results do not depend on it.
         out: A run directory to write as the run goes, for `load` and `resume`.

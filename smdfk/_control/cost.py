@@ -4,6 +4,8 @@ import bisect
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from smdfk import _heuristics, _machine
 from smdfk._control.options import SolveOptions
 from smdfk._equations.grid import sizes
@@ -21,6 +23,8 @@ def within_memory(options: SolveOptions, scheme: Scheme, threads: int) -> Scheme
 
 
 def memory_needed(options: SolveOptions, scheme: Scheme, threads: int) -> float:
+    if scheme.blended:
+        return sum(memory_needed(options, part, threads) for _, part in scheme.parts())
     layout = options.layout(scheme)
     outputs = 1 if options.t_end is None else len(options.output_times())
     history = 3 * 8 * outputs * layout.observed_size
@@ -32,8 +36,10 @@ def fits(options: SolveOptions, scheme: Scheme, threads: int) -> bool:
     return memory_needed(options, scheme, threads) <= 0.9 * _machine.memory()
 
 
-def affordable(options: SolveOptions, scheme: Scheme, threads: int, correction: float = 1.0) -> bool:
-    return correction * seconds(options, scheme) <= options.allowed_seconds and fits(options, scheme, threads)
+def affordable(
+    options: SolveOptions, scheme: Scheme, threads: int, allowed: float, correction: float = 1.0
+) -> bool:
+    return correction * seconds_in_all(options, scheme) <= allowed and fits(options, scheme, threads)
 
 
 def require_room(options: SolveOptions, scheme: Scheme, threads: int) -> None:
@@ -42,7 +48,7 @@ def require_room(options: SolveOptions, scheme: Scheme, threads: int) -> None:
         return
 
     def too_large(count: int, method: str) -> bool:
-        trial = replace(scheme, grid=replace(scheme.grid, N=count), method=method)
+        trial = replace(scheme.parts()[0][1], grid=replace(scheme.grid, N=count), method=method)
         return memory_needed(options, trial, threads) > 0.9 * available
 
     def largest(method: str) -> int:
@@ -68,13 +74,28 @@ def evaluations(options: SolveOptions, scheme: Scheme) -> float:
         return _heuristics.STEADY_EVALUATIONS
     steps = options.t_end / scheme.dt
     if scheme.adaptive and options.t_end:
-        stability = options.t_end * schedule.fastest_rate(options.model, scheme.closure.order) / 6
-        steps = max(stability + 2 * scheme.step_tol**-0.2, len(options.output_times()))
+        rate, times = (
+            schedule.fastest_rate(options.model, scheme.closure.order),
+            np.array(options.output_times()),
+        )
+        turn = (
+            _heuristics.PILOT_HORIZON * schedule.time_scale(options.model) if scheme.stabilised else math.inf
+        )
+        lively, calm = (
+            min(options.t_end, turn),
+            np.diff(np.maximum(times, turn), prepend=turn) if turn < options.t_end else 0,
+        )
+        usual = lively * rate / 6 + 2 * scheme.step_tol**-0.2
+        if scheme.stabilised:  # Chebyshev steps take over where they are quicker
+            usual = min(
+                usual, 2 * scheme.step_tol**-0.33 * math.sqrt(1 + rate * lively * scheme.step_tol**0.33 / 8)
+            )
+        steps = max(usual, np.sum(times <= lively)) + np.sum(np.sqrt(1.5 * calm * (rate + 1 / turn))) / 4
     return math.ceil(steps - 1e-9) * stages(METHODS[scheme.method])
 
 
 def seconds(options: SolveOptions, scheme: Scheme) -> float:
-    return evaluations(options, scheme) * options.layout(scheme).rate_seconds()
+    return sum(evaluations(options, part) * options.layout(part).rate_seconds() for _, part in scheme.parts())
 
 
 def seconds_in_all(options: SolveOptions, scheme: Scheme) -> float:

@@ -38,7 +38,11 @@ def _step_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
 
 
 def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
-    if not options.needs_grid or not kernels(options.model):
+    if (
+        not options.needs_grid
+        or not kernels(options.model)
+        or scheme.grid.quadrature in ("radial", "matched")
+    ):
         return []
     length, count = sizes(scheme.grid)
     found, messages = kernels(options.model), []
@@ -79,18 +83,24 @@ def lost_mass(options: SolveOptions, stored: Mapping[Any, Any]) -> str | None:
 
 
 def tolerance_warnings(options: SolveOptions, trial: Trial, extended: bool) -> list[str]:
-    """An error from what the user fixed counts only against a given `tol`."""
-    scheme, errors = trial.scheme, trial.errors
-    if errors.total <= options.target or (is_met(options, trial) and not options.tol):
+    """An error in g, or one from what the user fixed, counts only against a given `tol`."""
+    scheme, errors = trial.scheme, trial.errors if options.tol else trial.estimate.density
+    bound = options.tol or _heuristics.FAIR
+    if errors.total <= bound or (is_met(options, trial) and not options.tol):
         return []
     sources = {  # what the user fixed of each, how to mend it, and what it is
-        "spacing": (options.grid.N, "Raise N", f"the spacing h = {scheme.grid.h:.3g}"),
+        "spacing": (
+            options.grid.N,
+            "Raise N",
+            "the spacing" + f" h = {scheme.grid.h:.3g}" * (scheme.grid.quadrature != "radial"),
+        ),
         "domain": (
             options.grid.L,
             "Raise L",
             f"the domain L = {scheme.grid.L:.3g}, as correlations reach further",
         ),
         "step": (not scheme.adaptive and options.dt, "Lower dt", "the time step"),
+        "mesh": (False, "", "the radial mesh"),
     }
     source = max(sources, key=lambda name: getattr(errors, name))
     fixed, remedy, cause = sources[source]
@@ -99,19 +109,25 @@ def tolerance_warnings(options: SolveOptions, trial: Trial, extended: bool) -> l
     elif extended:
         remedy = "The grid was chosen for an earlier end: solve afresh to the new one"
     else:
-        remedy = f"Accept a larger tol, or raise cost_limit (now {options.allowed_seconds:g} s)"
+        remedy = "Accept a larger tol, or raise" if options.tol else "Raise"
+        remedy += f" cost_limit (now {options.allowed_seconds(1):g} s)"
     if source == "spacing" and not is_smooth(options.model):
         cause += ", as a kernel or profile with a jump or a kink converges slowly"
-    return [
-        f"the estimated error is {errors.total:.1e}, above tol = {options.target:g}. "
-        f"Most comes from {cause}. {remedy}"
-    ]
+    density, g = (part.total for part in trial.estimate)
+    size = f"{errors.total:.1e}, above tol = {bound:g} (density {density:.1e}, g {g:.1e})"
+    size = size if options.tol else f"{density:.1e} in the density, above {bound:g}"
+    return [f"the estimated error is {size}. Most comes from {cause}. {remedy}"]
 
 
 def late_warnings(options: SolveOptions, run: Run) -> list[str]:
     geometry, history, name, messages = options.geometry, run.history, options.closure.name, []
     excess = geometry.tail(history) - (1 / options.finite_size if options.finite_size else 0)
-    if options.needs_grid and excess > _heuristics.TAIL_LIMIT and options.grid.L is not None:
+    if (
+        options.needs_grid
+        and excess > _heuristics.TAIL_LIMIT
+        and options.grid.L is not None
+        and not run.scheme.mesh
+    ):
         messages.append(
             f"g(L) is still {excess:.2g} away from 1 at L = {options.grid.L:g}, "
             "so the domain cuts off correlations: raise L, and N with it"

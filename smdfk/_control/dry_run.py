@@ -23,11 +23,11 @@ def dry_run(model: Model, *, threads: int | None = None, **keywords: Any) -> dic
     """From the keywords of `solve`: its first scheme, and what that will take."""
     options, count = solve_options(model, **keywords), _machine.openmp_threads(threads)
     scheme = after_pilot_run(options, planning.first_scheme(options, count), count)
-    slowness, used = _probe(options, scheme, count)
+    slowness, used = _probe(options, scheme.parts()[0][1], count)
     return scheme.to_table() | {
         "refined": options.grid.L is None or options.grid.N is None,
         "threads": used,
-        "state_bytes": 8 * options.layout(scheme).size,
+        "state_bytes": sum(8 * options.layout(part).size for _, part in scheme.parts()),
         "memory_bytes": round(cost.memory_needed(options, scheme, count)),
         "rhs_evaluations": round(cost.evaluations(options, scheme)),
         "seconds": cost.seconds_in_all(options, scheme) * slowness,

@@ -50,6 +50,10 @@ class SolveOptions:
 
     def __post_init__(self) -> None:
         _checks.set_frozen(self, grid=self.geometry.checked_grid(self.grid))
+        if self.grid.quadrature == "radial" and self.closure.order == 3:
+            raise _checks.refuse(
+                "quadrature", "radial", 'triplets need a lattice; give "matched", or a pair closure'
+            )
 
     @property
     def geometry(self) -> Geometry:
@@ -73,10 +77,15 @@ class SolveOptions:
         """Whether the error is estimated: that is skipped only for a grid given in full with no `tol`."""
         return self.tol is not None or self.grid.L is None or self.grid.N is None
 
-    @property
-    def allowed_seconds(self) -> float:
-        limits = _heuristics.SMOOTH_COST_LIMIT if is_smooth(self.model) else _heuristics.ROUGH_COST_LIMIT
-        return self.cost_limit or limits[self.model.dim]
+    def allowed_seconds(self, error: float) -> float:
+        """For the whole call, to better a density that has this error."""
+        if self.cost_limit or self.tol:
+            limits = _heuristics.SMOOTH_COST_LIMIT if is_smooth(self.model) else _heuristics.ROUGH_COST_LIMIT
+            return self.cost_limit or limits[self.model.dim]
+        if error > _heuristics.FAIR:
+            return _heuristics.REACHING
+        pairs = self.closure.order == 2 and self.geometry.truncates
+        return _heuristics.POLISHING_PAIRS if pairs else _heuristics.POLISHING[self.model.dim]
 
     @property
     def horizon(self) -> float:

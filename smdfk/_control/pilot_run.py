@@ -9,12 +9,12 @@ from smdfk._control import cost, planning
 from smdfk._control.options import SolveOptions
 from smdfk._control.solvers import make_solver
 from smdfk._equations.closures import CLOSURES
-from smdfk._equations.grid import sizes
+from smdfk._equations.grid import MAX_N, sizes
 from smdfk._errors import SolverError
 from smdfk._integrate.history import History
 from smdfk._integrate.schedule import time_scale
 from smdfk._integrate.scheme import Scheme
-from smdfk._model.reactions import is_smooth
+from smdfk._model.reactions import has_jumps
 from smdfk._progress import Progress
 
 
@@ -26,22 +26,20 @@ def after_pilot_run(options: SolveOptions, scheme: Scheme, threads: int) -> Sche
     history = _pilot_run(options, scheme)
     if history is None:
         return scheme
-    least = _heuristics.PILOT_FINEST if is_smooth(options.model) else _heuristics.PILOT_ROUGH
+    geometry, least = (
+        options.geometry,
+        _heuristics.PILOT_ROUGH if has_jumps(options.model) else _heuristics.PILOT_FINEST,
+    )
     for aim, first in planning.first_schemes(options, threads):
-        reach = _heuristics.PILOT_MARGIN * options.geometry.extent(history, max(aim, least) / 4)
-        ample = _reaching(options, first, _heuristics.PILOT_AMPLE * reach)
-        enough = _reaching(options, first, reach)
+        level = _heuristics.MATCHED_REACH * aim if first.mesh else max(aim, least) / 4
+        reach = geometry.extent(history, level) * (1 if first.mesh else _heuristics.PILOT_MARGIN)
+        ample = geometry.reaching(options.grid, first, _heuristics.PILOT_AMPLE * reach)
+        enough = geometry.reaching(options.grid, first, reach)
         cheap = cost.seconds(options, ample) < _heuristics.PILOT_AMPLE_COST * cost.seconds(options, enough)
         for candidate in (ample, enough) if cheap else (enough,):
-            if cost.affordable(options, candidate, threads):
+            if cost.affordable(options, candidate, threads, planning.allowed_at(options, aim)):
                 return candidate
     return scheme
-
-
-def _reaching(options: SolveOptions, scheme: Scheme, length: float) -> Scheme:
-    if length <= sizes(scheme.grid)[0]:
-        return scheme
-    return replace(scheme, grid=options.geometry.resized(options.grid, length, scheme.grid.h))
 
 
 def _pilot_run(options: SolveOptions, scheme: Scheme) -> History | None:
@@ -51,11 +49,21 @@ def _pilot_run(options: SolveOptions, scheme: Scheme) -> History | None:
     # Correlations reach furthest during growth, so most looks come early. A steady state needs only the last.
     times = tuple((end / np.geomspace(20, 1, 9)[0 if options.t_end else -1 :]).tolist())
     length = _heuristics.PILOT_DOMAIN * sizes(scheme.grid)[0]
-    count = round(length / planning.kernel_spacing(options.model, _heuristics.PILOT_TOL))
+    count = min(round(length / planning.kernel_spacing(options.model, _heuristics.PILOT_TOL)), MAX_N)
     grid = replace(scheme.grid, L=length, N=max(_heuristics.FEWEST_STEPS, count), quadrature="trapezoid")
     step_tol = max(scheme.step_tol, _heuristics.PILOT_FINEST) / 10
-    pilot = replace(scheme, closure=CLOSURES["ksa"], grid=grid, method="adaptive", step_tol=step_tol)
-    if not cost.affordable(replace(options, t_end=end), pilot, 1, 1 / _heuristics.PILOT_COST):
+    if scheme.mesh:
+        grid, step_tol = (
+            replace(scheme.mesh, N=min(sizes(scheme.mesh)[1], _heuristics.PILOT_MESH)),
+            scheme.step_tol,
+        )
+    pilot = Scheme(CLOSURES["ksa"], grid, "adaptive", scheme.dt, step_tol, stabilised=True)
+    if not cost.affordable(
+        replace(options, t_end=end, times=times),
+        pilot,
+        1,
+        _heuristics.PILOT_COST * options.allowed_seconds(1),
+    ):
         return None
     try:
         looks = replace(options, t_end=end, times=times, snapshot_every=None)

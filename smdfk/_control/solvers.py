@@ -17,7 +17,7 @@ from smdfk._integrate.schedule import snapshot_times
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.steady import SteadySearch
 from smdfk._integrate.steppers import StepperState
-from smdfk._integrate.time_loop import Observer, Run, first_state, integrate
+from smdfk._integrate.time_loop import Observer, Part, Run, first_state, integrate
 from smdfk._model.reactions import reactions
 from smdfk._progress import Progress
 
@@ -27,15 +27,33 @@ class Solver(ABC):
         self.options, self.threads, self._progress = options, threads, progress
         self.stats: dict[str, str] = {}
         self.warnings: list[str] = []
+        self._histories: dict[Scheme, History] = {}
 
     def run(self, scheme: Scheme, observer: Observer | None = None) -> Run:
         self._progress.begin("solving", slow=cost.seconds(self.options, scheme) > 1)
-        return self._run(scheme, observer or Observer())
+        run = self._run(scheme, observer or Observer())
+        whole = [part for part in run.parts if part.history.times == run.history.times]
+        self._histories |= {part.scheme: part.history for part in whole}
+        return run
 
-    def check(self, scheme: Scheme, purpose: str) -> Run:
-        """A run that only serves to estimate the error of an earlier one."""
-        self._progress.begin(purpose, slow=cost.seconds(self.options, scheme) > 1)
-        return self._run(scheme, None)
+    def check(self, scheme: Scheme, purpose: str) -> History:
+        """Of a run that only serves to estimate the error of an earlier one. No part is run twice."""
+        parts = [part for _, part in scheme.parts()]
+        for part in parts:
+            if part not in self._histories:
+                self._progress.begin(purpose, slow=cost.seconds(self.options, part) > 1)
+                self._histories[part] = self._run(part, None).history
+        histories, geometry = [self._histories[part] for part in parts], self.options.geometry
+        records = zip(*(history.records for history in histories), strict=True)
+        return History(
+            geometry.coordinates(scheme),
+            histories[0].times,
+            [*map(geometry.blender(scheme), map(list, records))],
+        )
+
+    def forget(self) -> None:
+        """Let go of the histories, once a run has been checked."""
+        self._histories.clear()
 
     @abstractmethod
     def _run(self, scheme: Scheme, observer: Observer | None) -> Run: ...
@@ -59,10 +77,15 @@ class _TimeSolver(Solver):
         self._stops, self._snapshot = snapshot_times(options.snapshot_every, options.t_end or 0.0), snapshot
 
     def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
-        start, self._snapshot = self._snapshot or first_state(self.options.layout(scheme), scheme), None
-        return integrate(
-            start, self._outputs, self._stops, self.threads, self._progress, observer or Observer()
-        )
+        geometry, start, self._snapshot = self.options.geometry, self._snapshot, None
+        if start is None:
+            parts = [first_state(self.options.layout(part), part) for _, part in scheme.parts()]
+            start = Run(scheme, History(geometry.coordinates(scheme)), parts)
+        watching = self._progress, observer or Observer()
+        with _machine.one_blas_thread():
+            return integrate(
+                start, self._outputs, self._stops, self.threads, *watching, geometry.blender(scheme)
+            )
 
 
 class _SteadySolver(Solver):
@@ -73,6 +96,14 @@ class _SteadySolver(Solver):
     _strangers: Sequence[str] = ()
 
     def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
+        geometry = self.options.geometry
+        parts = [
+            self._settle(part, None if index else observer) for index, (_, part) in enumerate(scheme.parts())
+        ]
+        record = geometry.blender(scheme)([part.history.records[0] for part in parts])
+        return Run(scheme, History(geometry.coordinates(scheme), [math.inf], [record]), parts)
+
+    def _settle(self, scheme: Scheme, observer: Observer | None) -> Part:
         layout, tol = self.options.layout(scheme), scheme.step_tol * _heuristics.STEADY_MARGIN
         tested = observer is not None or self.stats["stability"] == "neutral"
         with _machine.one_blas_thread():  # its idle threads would spin on the cores that FK needs
@@ -88,7 +119,7 @@ class _SteadySolver(Solver):
             self._judge(search.growth)
         evaluations, limited = search.equations.evaluations, int(search.equations.limited)
         end = StepperState(state, math.inf, evaluations=evaluations, limited_steps=limited)
-        return Run(layout, scheme, History(layout.coordinates, [math.inf], [layout.observe(state)]), end)
+        return Part(layout, scheme, History(layout.coordinates, [math.inf], [layout.observe(state)]), end)
 
     def _judge(self, growth: float) -> None:
         self.stats["stability"] = "neutral" if growth == 0 else "invadable" if self._strangers else "stable"

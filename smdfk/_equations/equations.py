@@ -2,12 +2,20 @@
 
 import time
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from smdfk._arrays import Floats
 from smdfk._equations.fk.tuning import ThreadTuner
 from smdfk._equations.layout import Layout
 from smdfk._model.reactions import peak_rates
+
+# Neighbours bear on a moment's relaxation through their own response too, and may be clustered.
+CROWDING = 1.5
+# A gain makes a mode decay only where its kernel's spectrum is negative, which a top-hat's is by this much.
+BREEDING = 0.25
 
 
 class Triplets(Protocol):
@@ -53,6 +61,27 @@ class Equations(ABC):
             self._triplets.add_rate(events, out[self.layout.offsets[2] :], mild)
         self._tuner.record(self.threads, time.perf_counter() - began)
         self.tie(out)
+
+    def fastest_rate(self, state: Floats) -> float:
+        """A generous bound on how fast the moments relax from that state."""
+        (own, felt, contact), order = self._rates, self.layout.closure.order
+        density = np.abs(state[: self.layout.offsets[1]]).reshape(len(own), -1).max(axis=1)
+        return order * float(np.max(own + felt @ density + (order - 1) * contact)) or 1.0
+
+    @cached_property
+    def _rates(self) -> tuple[Floats, Floats, Floats]:
+        """By species: its own rates, what each density adds to those, and what one neighbour can."""
+        count = self.layout.species
+        own, felt, contact = np.zeros(count), np.zeros((count, count)), np.zeros((count, count))
+        for reaction in self.layout.reactions():
+            own[reaction.species] += reaction.rate * (
+                BREEDING if reaction.breeds else 1 + (reaction.product is not None) / 4
+            )
+            for item in reaction.influences:
+                felt[reaction.species, item.source] += CROWDING * abs(item.strength)
+            for source, stencil in reaction.neighbours.items():
+                contact[reaction.species, source] += np.abs(stencil.values).max()
+        return own, felt, contact.max(axis=1)
 
     def tie(self, values: Floats) -> None:
         """Give all names of one triplet the same value, in a state or its rate.

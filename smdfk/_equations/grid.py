@@ -9,7 +9,7 @@ from smdfk._arrays import Floats, Integers
 from smdfk._errors import ModelError
 from smdfk._model import document
 
-QUADRATURES = ("trapezoid", "simpson")
+QUADRATURES = ("trapezoid", "simpson", "radial", "matched")
 BOUNDARIES = ("ksa", "mf")
 MAX_N = 1_000_000
 
@@ -20,6 +20,10 @@ class Grid:
 
     `quadrature` is "trapezoid" or "simpson". Pairs more than L apart are uncorrelated, and `boundary`
     says what a triplet that large is: the Kirkwood product of its pairs ("ksa") or uncorrelated ("mf").
+
+    With round kernels there are two more quadratures, which smdfk takes by itself where they are quicker.
+    "radial" is for pair closures: N steps that are even in log r. "matched" is for FK: pairs are on such a
+    mesh, and this lattice only finds how far FK differs from KSA.
     """
 
     L: float | None = None
@@ -58,6 +62,6 @@ def sizes(grid: Grid) -> tuple[float, int]:
     return grid.L, grid.N
 
 
-def distances(grid: Grid, steps: Integers) -> Floats:
+def distances(spacing: float, steps: Integers) -> Floats:
     """Multiples of h without rounding noise, so that selecting r = 0.012 finds the node."""
-    return np.array([float(f"{distance:.14g}") for distance in steps * grid.h])
+    return np.array([float(f"{distance:.14g}") for distance in steps * spacing])

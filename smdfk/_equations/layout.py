@@ -68,6 +68,9 @@ class Layout(ABC):
     def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
         return stencil(self.grid, self.model.dim, kernel, strength, spreading)
 
+    def reach(self, kernel: Kernel) -> int:
+        return reach_in_steps(kernel, self.grid)
+
     def misfit(self, kernel: Kernel) -> float:
         return misfit(self.grid, self.model.dim, kernel)
 
@@ -89,8 +92,8 @@ class Layout(ABC):
     def reaches(self) -> list[Reach]:
         return [
             Reach(
-                reach_in_steps(reaction.spread, self.grid) if reaction.spread else 0,
-                [reach_in_steps(influence.kernel, self.grid) for influence in reaction.influences],
+                self.reach(reaction.spread) if reaction.spread else 0,
+                [self.reach(influence.kernel) for influence in reaction.influences],
             )
             for reaction in self._reactions
         ]
@@ -177,12 +180,12 @@ class Layout(ABC):
             self.remove(state, rare[[totals[rare].argmin()]])
         return stiff
 
-    @abstractmethod
     def from_pairs(self, lower: Floats) -> Floats:
         """An FK state from the state of a pair closure, with the Kirkwood product as its triplets."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _symmetric_triplets(self) -> Symmetries: ...
+    def _symmetric_triplets(self) -> Symmetries:
+        raise NotImplementedError
 
     def repeats(self) -> tuple[Integers, Integers]:
         """Entries of the flattened F³ that repeat another, and the ones that they repeat.
@@ -246,6 +249,11 @@ class Layout(ABC):
         """About how many numbers that is."""
 
     @property
+    def spacing(self) -> float:
+        """The length of the steps that points are given in."""
+        return self.grid.h
+
+    @property
     def widest_window(self) -> int:
         """The most grid steps from the first point of a triplet at which G is of use."""
         return self.N
@@ -262,9 +270,9 @@ class Layout(ABC):
     def _pairs_at(self, state: Floats, first: Integers, second: Integers) -> Floats:
         """F² over [species, neighbour, ...], if the closure evolves it."""
 
-    @abstractmethod
     def locate(self, first: Integers, second: Integers, third: Integers) -> tuple[Integers, Integers]:
         """The packed index of each triplet, or −1, and which of its points each species axis belongs to."""
+        raise NotImplementedError
 
     def pair_correlation(self, state: Floats, first: Integers, second: Integers) -> Floats:
         """g over [species, neighbour, ...]."""

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from smdfk import _checks, _heuristics
 from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import Closure
-from smdfk._equations.grid import MAX_N, Grid
+from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._equations.layout import Layout
 from smdfk._integrate.history import History
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.time_loop import Run
 from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
@@ -51,6 +54,38 @@ class Geometry(ABC):
             )
         return grid
 
+    def quicker(self, scheme: Scheme, aim: float, costly: bool) -> Scheme:
+        """A better way than a plain scheme's to reach that error, if there is one and the user left all open."""
+        return scheme
+
+    def completed(self, scheme: Scheme, aim: float) -> Scheme:
+        """With what the user's grid implies."""
+        return scheme
+
+    def reaching(self, given: Grid, scheme: Scheme, length: float) -> Scheme:
+        """With a domain at least that long."""
+        if length <= sizes(scheme.grid)[0]:
+            return scheme
+        return replace(scheme, grid=self.resized(given, length, scheme.grid.h))
+
+    def refined(self, given: Grid, scheme: Scheme, longer: float, finer: float) -> Scheme:
+        return replace(
+            scheme, grid=self.resized(given, sizes(scheme.grid)[0] * longer, scheme.grid.h / finer)
+        )
+
+    def coordinates(self, scheme: Scheme) -> dict[str, Floats]:
+        """Those of its results."""
+        shown = scheme.parts()[-1 if scheme.mesh else 0][1]
+        return self.layout(shown.closure, shown.grid).coordinates
+
+    def blender(self, scheme: Scheme) -> Callable[[list[dict[str, Floats]]], dict[str, Floats]]:
+        """What makes one record of a history from those of the scheme's parts."""
+        return lambda records: records[0]
+
+    def triplets(self, run: Run) -> Callable[..., Floats]:
+        """G, from three points."""
+        return partial(run.layout.triplet_correlation, run.current.state)
+
     @abstractmethod
     def needs_grid(self, closure: Closure) -> bool:
         """Whether the answer depends on one."""
@@ -75,11 +110,11 @@ class Geometry(ABC):
         return _heuristics.LEAST_GAIN
 
     @abstractmethod
-    def difference(self, first: History, second: History, share: float = 1.0) -> float:
-        """The norm that `tol` refers to, at the nodes that both grids have, out to `share` of the shorter L.
+    def difference(self, first: History, second: History, share: float = 1.0) -> Floats:
+        """The norms of density and of g that `tol` refers to, out to `share` of the shorter L.
 
-        The moments jump where a kernel or a profile does, and no grid has a value for the jump itself, so
-        nodes there are left out.
+        They are taken at the nodes that both grids have. The moments jump where a kernel or a profile does,
+        and no grid has a value for the jump itself, so nodes there are left out.
         """
 
     def structure(self, history: History) -> float:
@@ -98,8 +133,8 @@ class Geometry(ABC):
         """What is suspect in the model's use of this space."""
         return []
 
-    def tail(self, history: History) -> float:
-        """What is left of |g − 1| where L cuts it off."""
+    def tail(self, history: History, start: float = math.inf) -> float:
+        """What is left of |g − 1| from that distance on, or else where L cuts it off."""
         return 0.0
 
     def extent(self, history: History, level: float) -> float:

@@ -18,3 +18,15 @@ def resampled(nodes: Floats, values: Floats, points: Floats, smooth: bool, *, ev
     degree = min(7 if even else 5, len(x) - 1 - len(x) % 2) if smooth else 1
     found = make_interp_spline(x, y, k=degree, axis=-1)(points)
     return np.where(undefined, np.nan, np.where(even & (points > nodes[-1]), 1.0, found))
+
+
+def local_weights(count: int, places: Floats, width: int, *, even: bool) -> Floats:
+    """Over [node, place]: Lagrange's, from the `width` nearest of evenly spaced nodes. Unlike a spline's, they end."""
+    width = min(width, count + even * (count - 1))
+    first = np.clip(np.floor(places).astype(int) - width // 2 + 1, even * (1 - count), count - width)
+    weights = np.zeros((count, len(places)))
+    for node in range(width):
+        others = np.delete(np.arange(width), node)[:, None]
+        basis = np.prod((places - first - others) / (node - others), axis=0)
+        np.add.at(weights, (np.abs(first + node), np.arange(len(places))), basis)
+    return weights

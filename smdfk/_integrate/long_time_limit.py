@@ -66,7 +66,7 @@ def stretches(equations: Equations, state: Floats, tol: float, progress: Progres
     current, dt = StepperState(state), schedule.safe_step(model, layout.closure)
     ceiling = _heuristics.UNBOUNDED * _largest_natural_density(model, layout.totals(state))
     for number in range(_heuristics.STRETCHES):
-        stepper = make_stepper(equations, current, METHODS["adaptive"], dt, tol)
+        stepper = make_stepper(equations, current, METHODS["adaptive"], dt, tol, stabilised=True)
         stop = 8 * 2**number * schedule.time_scale(model)
         times, totals = [current.time], [layout.totals(current.state)]
         while stepper.current.time < stop:

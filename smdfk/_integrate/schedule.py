@@ -1,12 +1,14 @@
 """Time scales of a model, and the times at which a run stops to record."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from smdfk import _checks
+from smdfk import _checks, _heuristics
 from smdfk._equations.closures import Closure
+from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
 from smdfk._model.reactions import peak_rates
 
@@ -33,6 +35,19 @@ def fastest_rate(model: Model, order: int) -> float:
     """A generous bound on how fast a moment of that order relaxes."""
     rates = peak_rates(model)
     return order * (rates.total + (order - 1) * rates.contact) or 1.0
+
+
+def nearest_pole(model: Model, kernel: Kernel) -> complex:
+    """Strong competition makes g like 1 / (turnover + w(r)), whose complex pole slows convergence. In kernel widths."""
+    strength = sum(abs(item.strength) for item in model.interactions if item.kernel == kernel)
+    contact = kernel._summit / kernel._mass(model.dim) * strength
+    return cmath.sqrt(2 * math.log(max(contact * time_scale(model), 1e-9)) + 2j * math.pi)
+
+
+def kernel_spacing(model: Model, kernel: Kernel, efolds: float, width: float) -> float:
+    """The spacing at which a Gaussian of that width, in the kernel's place, gives an error of exp(−efolds)."""
+    by_pole = _heuristics.POLE_MARGIN * efolds / (2 * math.pi * nearest_pole(model, kernel).imag)
+    return width / max(math.sqrt(efolds / _heuristics.GAUSSIAN_EFOLDS), by_pole)
 
 
 def safe_step(model: Model, closure: Closure) -> float:

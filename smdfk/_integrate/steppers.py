@@ -10,15 +10,18 @@ from smdfk._arrays import Floats
 from smdfk._equations.equations import Equations
 from smdfk._errors import SolverError
 from smdfk._heuristics import CRAWL
-from smdfk._integrate.schedule import safe_step
+from smdfk._integrate.schedule import safe_step, time_scale
 from smdfk._integrate.stages import extremes, mix, scaled_error
-from smdfk._integrate.tableaux import Chain, Embedded, Method, TwoRegister
+from smdfk._integrate.tableaux import Chain, Embedded, Method, TwoRegister, chebyshev
 from smdfk._model.reactions import reactions
 
 # Moments below this are lost in underflow, and neither steer the step nor count as negative.
 UNDERFLOW = 1e-250
 # An adaptive step this far below the safe one for the model's rates means that the moments diverge.
 SHORTEST_STEP = 1e-5
+# Chebyshev steps are tried at a length that would be this much quicker. More stages would magnify rounding.
+GAIN, MOST_STAGES = 1.5, 200
+LINGERING = 4  # time scales
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class StepperState:
     next_dt: float = 0.0
     last_error: float = 1.0
     limited_steps: int = 0  # those in which the closure had to be limited
+    stable_dt: float = 0.0  # the next step if it is to be Chebyshev's
+    wait: int = 8  # steps until those are tried again
 
 
 class Stepper(ABC):
@@ -71,7 +76,8 @@ class Stepper(ABC):
     def _after(self, state: Floats, time: float, next_dt: float = 0.0, error: float = 1.0) -> StepperState:
         limited = self.current.limited_steps + self.equations.limited
         evaluations = self._earlier_evaluations + self.equations.evaluations
-        return StepperState(state, time, self.current.steps + 1, evaluations, next_dt, error, limited)
+        steps, wait = self.current.steps + 1, max(self.current.wait - 1, 0)
+        return StepperState(state, time, steps, evaluations, next_dt, error, limited, 0.0, wait)
 
     def _defect(self, state: Floats) -> str | None:
         layout = self.equations.layout
@@ -172,6 +178,7 @@ class AdaptiveStepper(Stepper):
         super().__init__(equations, replace(start, next_dt=start.next_dt or dt), dt, method.registers - 1)
         self._method, self._tol = method, tol
         self._have_slope = False
+        self._scale = time_scale(equations.layout.model)
         self._safe = safe_step(equations.layout.model, equations.layout.closure)
         self._shortest = SHORTEST_STEP * min(dt, self._safe)
 
@@ -209,10 +216,7 @@ class AdaptiveStepper(Stepper):
         """Leave the next state in the first spare array and its slope in the third; give the error."""
         state, (stage, *slopes) = self.current.state, self._spare
         slopes.append(slopes[1])  # the second slope is not needed once the last is due
-        if not self._have_slope:
-            self._mix((slopes[0], []))
-            self.equations.add_rate(state, slopes[0])
-            self._have_slope = True
+        self._first_slope()
 
         def combined(weights: tuple[float, ...]) -> list[tuple[float, Floats]]:
             return [(weight * dt, slope) for weight, slope in zip(weights, slopes, strict=False) if weight]
@@ -222,14 +226,97 @@ class AdaptiveStepper(Stepper):
             self.equations.add_rate(stage, slopes[len(row)])
         error = slopes[2]
         self._mix((error, sorted(combined(self._method.error), key=lambda term: term[1] is not error)))
-        layout = self.equations.layout
+        return self._scaled(error)
+
+    def _first_slope(self) -> None:
+        if not self._have_slope:
+            self._mix((self._spare[1], []))
+            self.equations.add_rate(self.current.state, self._spare[1])
+            self._have_slope = True
+
+    def _scaled(self, error: Floats) -> float:
+        layout, state = self.equations.layout, self.current.state
         floors = layout.error_floors(state, self.current.time) + UNDERFLOW
         return scaled_error(error, state, layout.edges, floors, self.equations.threads) / self._tol
 
 
-def make_stepper(equations: Equations, start: StepperState, method: Method, dt: float, tol: float) -> Stepper:
+class StabilisedStepper(AdaptiveStepper):
+    """Turns to second-order Runge-Kutta-Chebyshev steps while those cover more time for the work.
+
+    They do where the moments change slowly beside their fastest rate: under strong contact, or near rest.
+    """
+
+    def _step(self, stop: float) -> None:
+        here = self.current
+        if here.wait > 2 and not here.stable_dt:
+            return super()._step(stop)
+        fastest = self.equations.fastest_rate(here.state)
+        usual = min(here.next_dt, stop - here.time)
+        if here.stable_dt or here.wait <= 0:
+            # The shortest step that gains enough, given that s stages reach 0.65 s² / fastest.
+            pace = GAIN * usual / 6
+            least = min(max(2 * pace, 1.6 * pace**2 * fastest + pace), stop - here.time)
+            if self._stabilised_step(stop, max(here.stable_dt, least), pace, fastest):
+                return
+            here = replace(here, wait=min(8 + here.steps // 4, 40))
+        # Steps at the limit of stability leave the fast modes stirred up, and two short ones calm them.
+        calming = here.wait <= 2 and usual * fastest > 2
+        self.current = here
+        super()._step(min(stop, here.time + usual / 2) if calming else stop)
+        if calming:
+            self.current = replace(self.current, next_dt=here.next_dt)
+
+    def _stabilised_step(self, stop: float, proposal: float, pace: float, fastest: float) -> bool:
+        here, layout = self.current, self.equations.layout
+        for _ in range(3):
+            count = max(1, math.ceil((stop - here.time) / proposal - 0.1))
+            dt = (stop - here.time) / count
+            stages = 1 + int(math.sqrt(1 + 1.54 * dt * fastest))
+            if dt / stages < pace / GAIN * (1 + (not here.stable_dt) / 5):
+                break
+            # Their errors are of low order, and add up for as long as the population remembers them.
+            error = self._chebyshev(dt, stages) * max(2, LINGERING * self._scale / dt)
+            proposal = dt * min(2.5, max(0.2, 0.85 / math.sqrt(error + 1e-9)))
+            if error <= 1 and not self._defect(self._spare[0]):
+                self._have_slope = not layout.project(self._spare[0])
+                after = self._after(
+                    self._spare[0], stop if count == 1 else here.time + dt, here.next_dt, here.last_error
+                )
+                self.current = replace(after, stable_dt=min(proposal, 0.6 * MOST_STAGES**2 / fastest))
+                self._spare[:3] = here.state, self._spare[2], self._spare[1]
+                return True
+            proposal = min(proposal, 0.7 * dt)
+        return False
+
+    def _chebyshev(self, dt: float, stages: int) -> float:
+        """As `_attempt`."""
+        state, (_, first, slope, *rest) = self.current.state, self._spare
+        self._first_slope()
+        turns = [rest[0], rest[1], self._spare[0]]
+        older = old = state
+        for stage, (from_start, from_old, from_older, by_slope, by_first) in enumerate(
+            chebyshev(stages), start=1
+        ):
+            new = turns[(stage - stages - 1) % 3]
+            terms = [
+                (from_start, state),
+                (from_old, old),
+                (from_older, older),
+                (by_slope * dt, slope),
+                (by_first * dt, first),
+            ]
+            self._mix((new, [term for term in terms if term[0]]), (slope, []))
+            self.equations.add_rate(new, slope)
+            older, old = old, new
+        self._mix((rest[0], [(0.8, state), (-0.8, old), (0.4 * dt, first), (0.4 * dt, slope)]))
+        return self._scaled(rest[0])
+
+
+def make_stepper(
+    equations: Equations, start: StepperState, method: Method, dt: float, tol: float, stabilised: bool = False
+) -> Stepper:
     if isinstance(method, Embedded):
-        return AdaptiveStepper(equations, start, dt, method, tol)
+        return (StabilisedStepper if stabilised else AdaptiveStepper)(equations, start, dt, method, tol)
     if isinstance(method, Chain):
         return ChainStepper(equations, start, dt, method)
     return TwoRegisterStepper(equations, start, dt, method)

@@ -1,6 +1,7 @@
 """Runge-Kutta methods, as tables of coefficients."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 Row = tuple[float, ...]
@@ -82,3 +83,23 @@ STABILITY = {"rk4": 2.78, "rk2": 2.0, "lsrk4": 4.65}
 def stages(method: Method) -> int:
     """Right-hand sides a step."""
     return len(method.rows if isinstance(method, Embedded) else method.weights)
+
+
+@cache
+def chebyshev(count: int) -> list[Row]:
+    """Sommeijer, Shampine and Verwer (1998), order 2.
+
+    Each stage's factors of the state, of the last two stages, of the last one's slope and of the state's slope.
+    """
+    centre = 1 + 2 / (13 * count**2)
+    value, slope, curve = [1.0, centre], [0.0, 1.0], [0.0, 0.0]  # of the Chebyshev polynomials there
+    for _ in range(count - 1):
+        curve.append(4 * slope[-1] + 2 * centre * curve[-1] - curve[-2])
+        slope.append(2 * value[-1] + 2 * centre * slope[-1] - slope[-2])
+        value.append(2 * centre * value[-1] - value[-2])
+    stretch, b = slope[-1] / curve[-1], [curve[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(count + 1)]
+    rows: list[Row] = [(1, 0, 0, 0, b[1] * stretch)]
+    for j in range(2, count + 1):
+        old, older, by_slope = 2 * centre * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * stretch * b[j] / b[j - 1]
+        rows.append((1 - old - older, old, older, by_slope, -(1 - b[j - 1] * value[j - 1]) * by_slope))
+    return rows

@@ -1,8 +1,9 @@
 """The one time loop."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
+from smdfk._arrays import Floats
 from smdfk._equations.layout import Layout
 from smdfk._errors import SolverError
 from smdfk._integrate.history import History
@@ -13,13 +14,30 @@ from smdfk._progress import Progress
 
 
 @dataclass(frozen=True)
-class Run:
-    """One scheme, as far as it has come. It does not hold the stepper's spare copies of the state."""
+class Part:
+    """One of a scheme's parts, as far as it has come. It does not hold the stepper's spare copies of the state."""
 
     layout: Layout
     scheme: Scheme
     history: History
     current: StepperState
+
+
+@dataclass(frozen=True)
+class Run:
+    """A scheme whose parts are all at one time. The first part stands for it."""
+
+    scheme: Scheme
+    history: History
+    parts: Sequence[Part]
+
+    @property
+    def layout(self) -> Layout:
+        return self.parts[0].layout
+
+    @property
+    def current(self) -> StepperState:
+        return self.parts[0].current
 
 
 class Observer:
@@ -34,8 +52,8 @@ class Observer:
         """The state is not `intact` if a step had begun to overwrite it."""
 
 
-def first_state(layout: Layout, scheme: Scheme) -> Run:
-    return Run(layout, scheme, History(layout.coordinates), StepperState(layout.start(scheme.finite_size)))
+def first_state(layout: Layout, scheme: Scheme) -> Part:
+    return Part(layout, scheme, History(layout.coordinates), StepperState(layout.start(scheme.finite_size)))
 
 
 def integrate(
@@ -45,26 +63,53 @@ def integrate(
     threads: int,
     progress: Progress,
     observer: Observer,
+    blend: Callable[[list[dict[str, Floats]]], dict[str, Floats]] = lambda records: records[0],
 ) -> Run:
-    """Stop exactly at each time of both lists, and add to the history at `outputs`."""
-    layout, scheme, history = start.layout, start.scheme, start.history
-    method, due = METHODS[scheme.method], set(outputs) - set(history.times)
-    stepper = make_stepper(layout.equations(threads), start.current, method, scheme.dt, scheme.step_tol)
-    stops = sorted(stop for stop in {*outputs, *stops} if stop >= start.current.time)
+    """Stop exactly at each time of both lists, and at `outputs` add the `blend` of the parts to the history."""
+    scheme, history, due = start.scheme, start.history, set(outputs) - set(start.history.times)
+    steppers = [
+        make_stepper(
+            part.layout.equations(threads),
+            part.current,
+            METHODS[scheme.method],
+            scheme.dt,
+            part.scheme.step_tol,
+            scheme.stabilised,
+        )
+        for part in start.parts
+    ]
+    stops, alone = (
+        sorted(stop for stop in {*outputs, *stops} if stop >= start.current.time),
+        len(steppers) == 1,
+    )
 
     def so_far() -> Run:
-        return Run(layout, scheme, history, stepper.current)
+        """Several parts are only together at a stop, so their states are copied to fall back on."""
+        states = [
+            each.current if alone else replace(each.current, state=each.current.state.copy())
+            for each in steppers
+        ]
+        return Run(
+            scheme,
+            history,
+            [replace(part, current=now) for part, now in zip(start.parts, states, strict=True)],
+        )
 
+    latest = so_far()
     try:
-        observer.started(so_far())
+        observer.started(latest)
         for stop in stops:
-            while stepper.current.time < stop:
-                (stepper.halve if scheme.halved else stepper.step)(stop)
-                progress.update(stepper.current.time / stops[-1])
+            for stepper, part in zip(steppers, start.parts, strict=True):
+                while stepper.current.time < stop:
+                    (stepper.halve if part.scheme.halved else stepper.step)(stop)
+                    progress.update(steppers[0].current.time / stops[-1])
+                if stop in due:
+                    part.history.append(stop, part.layout.observe(stepper.current.state))
             if stop in due:
-                history.append(stop, layout.observe(stepper.current.state))
-            observer.stopped(so_far())
+                history.append(stop, blend([part.history.records[-1] for part in start.parts]))
+            latest = so_far()
+            observer.stopped(latest)
     except (KeyboardInterrupt, SolverError) as error:
-        observer.failed(so_far(), error, stepper.intact)
+        observer.failed(so_far() if alone else latest, error, not alone or steppers[0].intact)
         raise
-    return so_far()
+    return latest

@@ -8,10 +8,8 @@ from pathlib import Path
 import tomli_w
 
 from smdfk import _signals
-from smdfk._equations.layout import Layout
 from smdfk._errors import ModelError, warn
 from smdfk._integrate.scheme import Scheme
-from smdfk._integrate.steppers import StepperState
 from smdfk._integrate.time_loop import Run
 from smdfk._io import files, snapshots
 from smdfk._io.lock import sole_writer
@@ -107,25 +105,25 @@ class RunDirectory:
     def write_snapshot(self, run: Run, keep: int | None) -> None:
         """Older snapshots go only after the new one is safe."""
         path = self.snapshot_folder / f"{run.current.steps:09d}.nc"
-        snapshots.write_snapshot(path, run.layout, run.scheme, run.current)
+        snapshots.write_snapshot(path, run)
         for old in self.snapshots()[: -keep if keep else 0]:
             old.unlink()
 
-    def last_good_snapshot(self, layout: Layout, scheme: Scheme) -> tuple[StepperState | None, list[Path]]:
+    def last_good_snapshot(self, model: Model, scheme: Scheme) -> tuple[Run | None, list[Path]]:
         """The newest sound snapshot, and the later files that had to be passed over."""
-        current, passed_over = None, {}
+        run, passed_over = None, {}
         for path in reversed(self.snapshots()):
             try:
-                current = snapshots.read_snapshot(path, layout, scheme)
+                run = snapshots.read_snapshot(path, model, scheme)
                 break
             except files.SoundFileError:
                 raise
             except ModelError as error:
                 passed_over[path] = str(error)
         for reason in passed_over.values():
-            start = f"the snapshot at t = {current.time:g}" if current else "t = 0, as no snapshot is usable"
+            start = f"the snapshot at t = {run.current.time:g}" if run else "t = 0, as no snapshot is usable"
             warn(f"{reason}. Falling back to {start}", UserWarning)
-        return current, list(passed_over)
+        return run, list(passed_over)
 
     def set_aside(self, paths: list[Path]) -> None:
         """Rename files that a run is about to write anew, so that nothing is lost."""

@@ -39,7 +39,11 @@ def scheme_text(model: Model, settings: Mapping[str, Any], *, stepped: bool = Tr
     parts = [f"closure {settings['closure']}"]
     if geometry_of(model).needs_grid(checked_closure(settings["closure"])):
         h = settings["L"] / settings["N"]
-        parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} (h = {h:.3g}, {settings['quadrature']})")
+        notes = [f"h = {h:.3g}"] * (settings["quadrature"] != "radial") + [settings["quadrature"]]
+        notes += [f"{settings.get('levels')} levels"] * (settings.get("levels", 1) > 1) + ["extrapolated"] * (
+            "orders" in settings
+        )
+        parts.append(f"L = {settings['L']:.4g}, N = {settings['N']} ({', '.join(notes)})")
     if stepped:
         adaptive = settings["method"] == "adaptive"
         parts.append("adaptive steps" if adaptive else f"{settings['method']} with dt = {settings['dt']:g}")
@@ -77,7 +81,13 @@ def describe(
         duration(stats["seconds"])
         + (f" on {count(stats['threads'], 'thread')}" if "threads" in stats else "")
     )
-    if "error_estimate" in stats:
+    if "g_error_estimate" in stats:
+        work.append(
+            "numerical error {density_error_estimate:.1e} in density and {g_error_estimate:.1e} in g".format_map(
+                stats
+            )
+        )
+    elif "error_estimate" in stats:
         work.append(f"numerical error {stats['error_estimate']:.1e}")
     lines.append(", ".join(work))
     if "extinction" in stats.get("outcome", ""):

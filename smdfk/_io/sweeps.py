@@ -70,6 +70,11 @@ def _common_nodes(grids: list[Floats]) -> Floats:
         return np.zeros(1)
     if all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0]
+    if any(grid[-1] - grid[0] > 1.5 * len(grid) * (grid[1] - grid[0]) for grid in grids):  # a radial mesh
+        finest, end = min(grid[1] for grid in grids), max(grid[-1] for grid in grids)
+        return np.asarray(
+            24 * finest * np.sinh(np.linspace(0, np.arcsinh(end / 24 / finest), 2 * COMMON_NODES))
+        )
     return np.linspace(grids[0][0], max(grid[-1] for grid in grids), max(COMMON_NODES, *map(len, grids)))
 
 

@@ -13,7 +13,7 @@ from smdfk._geometry import geometry_of
 from smdfk._geometry.interpolation import resampled
 from smdfk._integrate.schedule import nearest_index
 from smdfk._integrate.scheme import Scheme
-from smdfk._integrate.steppers import StepperState
+from smdfk._integrate.time_loop import Run
 from smdfk._io import snapshots
 from smdfk._io.datasets import AVERAGE, labelled_triplets
 from smdfk._io.directory import RunDirectory
@@ -57,26 +57,28 @@ class States(TripletSource):
     """The last state of a run if it is in memory, and the snapshots if it has a directory."""
 
     def __init__(
-        self, model: Model, scheme: Scheme, last: StepperState | None, directory: RunDirectory | None
+        self, model: Model, scheme: Scheme, last: Run | None, directory: RunDirectory | None
     ) -> None:
         self._layout = geometry_of(model).layout(scheme.closure, scheme.grid)
         self._scheme, self._last = scheme, last
         self._directory = directory and RunDirectory(directory.path.absolute(), "path")
 
-    def _state_at(self, t: float | None) -> StepperState:
-        if self._last and (t is None or t == self._last.time):
+    def _state_at(self, t: float | None) -> Run:
+        if self._last and (t is None or t == self._last.current.time):
             return self._last
         if self._directory is None:
             assert self._last
-            nearest_index([self._last.time], t, "without `out` and `snapshot_every`, the state is kept only")
+            nearest_index(
+                [self._last.current.time], t, "without `out` and `snapshot_every`, the state is kept only"
+            )
             return self._last
         if t is None:
-            current, _ = self._directory.last_good_snapshot(self._layout, self._scheme)
-            if current is None:
+            run, _ = self._directory.last_good_snapshot(self._layout.model, self._scheme)
+            if run is None:
                 raise ModelError(
                     f"{self._directory.path} has no snapshot to take triplets from: resume the run"
                 )
-            return current
+            return run
         stored = {}
         for path in self._directory.snapshots():
             try:
@@ -86,10 +88,10 @@ class States(TripletSource):
             except ModelError:  # a damaged file does not bar the way to the others
                 continue
         index = nearest_index(list(stored), t, "there are sound snapshots")
-        return snapshots.read_snapshot(list(stored.values())[index], self._layout, self._scheme)
+        return snapshots.read_snapshot(list(stored.values())[index], self._layout.model, self._scheme)
 
     def _steps(self, window: float | None) -> int:
-        count, h = self._layout.widest_window, self._scheme.grid.h
+        count, h = self._layout.widest_window, self._layout.spacing
         if window is None:
             return min(count, DEFAULT_STEPS)
         return min(count, math.floor(_checks.non_negative("window", window) / h + 1e-9))
@@ -99,18 +101,19 @@ class States(TripletSource):
         layout, sides = self._layout, np.arange(self._steps(window) + 1)
         if layout.model.dim == 1:
             return super().equilateral(t, window)
-        current, dim, nodes = self._state_at(t), layout.model.dim, np.arange(-5.0, 7)
+        run, dim, nodes = self._state_at(t), layout.model.dim, np.arange(-5.0, 7)
         values = np.empty((*(layout.species,) * 3, len(sides)))
+        correlation = geometry_of(layout.model).triplets(run)
         for side in sides:
             corner = side * np.array([0.5, math.sqrt(3) / 2])
             other, third = np.zeros((2, dim, len(nodes), len(nodes)), dtype=np.int64)
             other[0] = side
             third[:2] = np.floor(corner)[:, None, None] + np.meshgrid(nodes, nodes, indexing="ij")
-            patch = layout.triplet_correlation(current.state, 0 * other, other, third)
+            patch = correlation(0 * other, other, third)
             for fraction in corner[::-1] % 1:
                 patch = resampled(nodes, patch, np.array([fraction]), is_smooth(layout.model))[..., 0]
             values[..., side] = patch
-        return labelled_triplets(layout.model, current.time, values, r=distances(layout.grid, sides))
+        return labelled_triplets(layout.model, run.current.time, values, r=distances(layout.spacing, sides))
 
     def window(
         self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
@@ -120,14 +123,13 @@ class States(TripletSource):
         offsets = stride * np.arange(-(steps // stride), steps // stride + 1)
         shape = (*(layout.species,) * 3, len(offsets), len(offsets))
         _machine.require_memory(8 * math.prod(shape), "that window of G", "give a smaller `window`")
-        current, values = self._state_at(t), np.empty(shape)
+        run, values = self._state_at(t), np.empty(shape)
         first = np.zeros((layout.model.dim, 1, 1), dtype=np.int64)
         line = np.zeros((layout.model.dim, len(offsets)), dtype=np.int64)
         first[0], line[0] = layout.anchor(x), layout.anchor(x) + offsets
+        correlation = geometry_of(layout.model).triplets(run)
         for start in range(0, len(offsets), 64):
             rows = slice(start, start + 64)
-            values[..., rows, :] = layout.triplet_correlation(
-                current.state, first, line[:, rows, None], line[:, None]
-            )
-        xi = distances(layout.grid, offsets)
-        return labelled_triplets(layout.model, current.time, values, xi=xi, xi_prime=xi)
+            values[..., rows, :] = correlation(first, line[:, rows, None], line[:, None])
+        xi = distances(layout.spacing, offsets)
+        return labelled_triplets(layout.model, run.current.time, values, xi=xi, xi_prime=xi)

@@ -17,7 +17,7 @@ BESSEL_CORE = 1e-6
 
 @dataclass(frozen=True, repr=False)
 class _Unbounded(Ranged):
-    _by_dimension = True
+    _by_dimension, _gentle = True, True
 
     def _doublings(self, least: float, ratio: float = 2.0) -> Floats:
         count = math.ceil(math.log(self.reach / least) / math.log(ratio))
@@ -59,6 +59,10 @@ class ExponentialPower(_Unbounded):
     @property
     def _scale(self) -> float:
         return super()._scale * min(1, 3 / self.power)
+
+    @property
+    def _sharpness(self) -> float:
+        return 1 / self.power
 
     @property
     def _pointed(self) -> bool:
@@ -129,6 +133,10 @@ class LogNormal(_Unbounded):
     @property
     def _scale(self) -> float:
         return super()._scale * min(1, self.sigma)
+
+    @property
+    def _sharpness(self) -> float:
+        return self.sigma
 
     def _mean(self, dim: int) -> float:
         return self.range * math.exp(self.sigma**2 / 2)

@@ -120,6 +120,11 @@ class Kernel(ABC):
         return False
 
     @property
+    def _gentle(self) -> bool:
+        """Whether it has no jump or kink to speak of away from its centre, and so is smooth in log r."""
+        return self._smooth
+
+    @property
     def _square(self) -> bool:
         return self._formula == "cube"
 
@@ -146,8 +151,15 @@ class Kernel(ABC):
         r = low[..., None] + half * (1 + nodes)
         return np.asarray(half * weights * r**power * self._profile(r))
 
+    @cached_property
+    def _moments(self) -> list[float]:
+        with np.errstate(over="ignore", invalid="ignore"):  # a very fat tail has no high ones
+            return [
+                float(np.sum(self._integrals(self._knots[:-1], self._knots[1:], power))) for power in range(5)
+            ]
+
     def _moment(self, power: int) -> float:
-        return float(np.sum(self._integrals(self._knots[:-1], self._knots[1:], power)))
+        return self._moments[power]
 
     def _mean(self, dim: int) -> float:
         return self._moment(dim) / self._moment(dim - 1)
@@ -161,6 +173,14 @@ class Kernel(ABC):
         pieces = self._integrals(knots[:-1], knots[1:], dim - 1).sum(axis=-1)
         later, place = np.append(np.cumsum(pieces[::-1])[::-1], 0), np.searchsorted(knots, r)
         return np.asarray((later[place] + self._integrals(r, knots[place], dim - 1).sum(axis=-1)) / later[0])
+
+    def _masses(self, edges: Floats, dim: int) -> Floats:
+        """The share between each two of these rising distances."""
+        r = np.union1d(np.minimum(edges, self.reach), self._knots)
+        pieces = self._integrals(r[:-1], r[1:], dim - 1).sum(axis=-1)
+        return np.asarray(
+            np.bincount(np.searchsorted(edges, r[1:]), pieces, len(edges) + 1)[1:-1] / pieces.sum()
+        )
 
     def _outside(self, length: float, dim: int) -> float:
         """The share of the mass that lies further than that along some axis."""
@@ -178,6 +198,14 @@ class Kernel(ABC):
         nodes = low[:, None] + (high - low)[:, None] / 2 * (1 + _GAUSS_RULE[0])
         squares = np.sum(self._integrals(low, high, dim - 1) * self._profile(nodes))
         return float(squares / self._moment(dim - 1) / self._mass(dim))
+
+    def _width_as_gaussian(self, dim: int) -> float:
+        return float(self._overlap(dim) ** (-1 / dim) / math.sqrt(4 * math.pi))
+
+    @property
+    def _sharpness(self) -> float:
+        """The width in log r of its steepest feature; a Gaussian's is a half."""
+        return 0.5
 
     def _peak(self, dim: int) -> float:
         return float(np.max(self._profile(self._knots))) / self._mass(dim)

@@ -68,6 +68,10 @@ class Exponential(_Tailed):
     def _profile(self, r: Floats) -> Floats:
         return np.exp(-r / self.range)
 
+    @property
+    def _gentle(self) -> bool:
+        return self.Q >= 15
+
 
 @dataclass(frozen=True, repr=False)
 class TopHat(_Plain):
@@ -213,6 +217,14 @@ class Mixture(Kernel):
     @property
     def _smooth(self) -> bool:
         return all(kernel._smooth for _, kernel in self._parts)
+
+    @property
+    def _gentle(self) -> bool:
+        return all(kernel._gentle for _, kernel in self._parts)
+
+    @property
+    def _sharpness(self) -> float:
+        return min(kernel._sharpness for _, kernel in self._parts)
 
     @property
     def _pointed(self) -> bool:

@@ -130,6 +130,18 @@ def is_smooth(model: Model) -> bool:
     return even and all(kernel._smooth for kernel in kernels(model))
 
 
+def is_gentle(model: Model) -> bool:
+    """Whether its kernels are smooth in log r."""
+    return all(kernel._gentle for kernel in kernels(model))
+
+
+def has_jumps(model: Model) -> bool:
+    """Whether g jumps visibly, at the edge of a kernel."""
+    return any(
+        kernel._height(place * (1 - 1e-9)) > 1e-3 for kernel in kernels(model) for place in kernel._jumps
+    )
+
+
 @dataclass(frozen=True)
 class PeakRates:
     """Rates of one individual at the starting densities, each for the species in which it is largest."""

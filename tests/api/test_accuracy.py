@@ -58,7 +58,11 @@ def test_a_finite_start_on_a_chosen_grid():
 
 
 def test_a_kink_converges_slowly_but_honestly():
-    result = smdfk.solve(logistic(Exponential(0.1), Exponential(0.1)), times=[2], tol=2e-3, closure="ksa")
+    model, options = (
+        logistic(Exponential(0.1), Exponential(0.1)),
+        {"times": [2], "tol": 2e-3, "closure": "ksa"},
+    )
+    result = smdfk.solve(model, grid=Grid(L=1.5), **options)
     assert true_error(result, closure="ksa") <= result.stats["error_estimate"] <= 2e-3
 
 
@@ -66,7 +70,7 @@ def test_a_kink_converges_slowly_but_honestly():
 def test_top_hats_stop_at_the_cost_limit_with_the_accuracy_reached():
     with pytest.warns(AccuracyWarning, match=r"estimated error is \d.*spacing.*cost_limit") as caught:
         result = smdfk.solve(Model.preset("IIb"), times=[40], cost_limit=1)
-    assert f"{result.stats['error_estimate']:.1e}" in str(caught[0].message)
+    assert f"{result.stats['density_error_estimate']:.1e}" in str(caught[0].message)
     coarse, fine = reference("IIb")["density"]
     limit = (4 * fine - coarse) / 3  # they converge as h²
     assert abs(result.density.item() / limit - 1) < result.stats["error_estimate"] < 0.2
@@ -82,7 +86,7 @@ def test_a_tolerance_out_of_reach_still_gives_the_best_affordable_answer():
 
 def test_spreading_correlations_stop_at_the_cost_limit():
     with pytest.warns(AccuracyWarning, match="correlations reach further"):
-        smdfk.solve(logistic(competition=0, death=0.6), times=[300], cost_limit=0.3)
+        smdfk.solve(logistic(competition=0, death=0.6), times=[300], tol=1e-6, cost_limit=0.3)
 
 
 @pytest.mark.parametrize("fixed", [{"L": 2.5}, {"N": 30}, {"quadrature": "simpson"}])

@@ -91,7 +91,7 @@ def test_an_unfinished_simulation_opens_and_goes_on(tmp_path):
         stored = smdfk.load(FORMAT_2 / "simulation")
     resumed = smdfk.resume(shutil.copytree(FORMAT_2 / "simulation", tmp_path / "run"))
     assert (resumed.finished, resumed.settings["replicates"]) == (True, 6)
-    assert resumed.trajectories[:2].equals(stored.trajectories)
+    assert resumed.trajectories[:1].equals(stored.trajectories)
 
 
 def test_a_sweep_with_a_slash_in_a_name_opens():

@@ -65,21 +65,23 @@ class HabitatGeometry(Geometry):
     def least_gain(self) -> float:
         return _heuristics.EDGE_GAIN if self._habitat.edge == "absorbing" else super().least_gain
 
-    def difference(self, first: History, second: History, share: float = 1.0) -> float:
+    def difference(self, first: History, second: History, share: float = 1.0) -> Floats:
         x, other, length = first.coordinates["x"], second.coordinates["x"], self._habitat.length
         jumps = [
             place for item in profiles(self.model) if isinstance(item, StepProfile) for place in item._breaks
         ]
         ours, theirs = shared_nodes(x, other, jumps + [-length / 2] * (not is_smooth(self.model)))
         total, density = first.stacked("population"), first.stacked("density")[..., ours]
-        return max(
-            self._difference_between_nodes(first, second) if 8 * len(ours) < len(other) + 8 else 0.0,
+        found = max(
             relative(total, second.stacked("population"), _heuristics.GONE * total.max(axis=0) + 1e-200),
             relative(density, second.stacked("density")[..., theirs], self.density_floor(first)[..., ours]),
-            self._g_difference(first, second, ours, theirs) if "g" in first.records[0] else 0.0,
+        )
+        return np.maximum(
+            [found, self._g_difference(first, second, ours, theirs) if "g" in first.records[0] else 0.0],
+            self._difference_between_nodes(first, second) if 8 * len(ours) < len(other) + 8 else 0.0,
         )
 
-    def _difference_between_nodes(self, first: History, second: History) -> float:
+    def _difference_between_nodes(self, first: History, second: History) -> tuple[float, float]:
         """For grids that share few nodes."""
         x, other = first.coordinates["x"], second.coordinates["x"]
         density, floor = (
@@ -87,7 +89,7 @@ class HabitatGeometry(Geometry):
             for values in (first.stacked("density"), self.density_floor(first))
         )
         inside = other <= x[-1]
-        return max(
+        return (
             relative(density[..., inside], second.stacked("density")[..., inside], floor[..., inside]),
             relative(first.stacked("g0"), second.stacked("g0"), 1.0),
         )

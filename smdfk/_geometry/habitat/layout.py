@@ -83,7 +83,7 @@ class HabitatLayout(Layout):
 
     @cached_property
     def x(self) -> Floats:
-        return distances(self.grid, 2 * np.arange(self.count) - self.N) / 2
+        return distances(self.grid.h, 2 * np.arange(self.count) - self.N) / 2
 
     @cached_property
     def weights(self) -> Floats:

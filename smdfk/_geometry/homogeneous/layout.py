@@ -5,16 +5,37 @@ from abc import abstractmethod
 import numpy as np
 
 from smdfk._arrays import SLAB, Floats, Integers
+from smdfk._equations.closures import correlation
 from smdfk._equations.equations import Equations, Triplets
 from smdfk._equations.grid import distances
 from smdfk._equations.layout import Layout
-from smdfk._equations.stencils import GridReaction
+from smdfk._equations.stencils import GridReaction, Stencil
+from smdfk._geometry.homogeneous.matched import matched_reach, matched_stencil
 from smdfk._geometry.homogeneous.pairs import PairEquations
 from smdfk._model.habitat import greatest
+from smdfk._model.kernels import Kernel
 
 
 class HomogeneousLayout(Layout):
-    """F² is stored for non-negative offsets along each axis. A subclass packs the triplets."""
+    """Densities are single numbers."""
+
+    def first_density(self) -> Floats:
+        return np.array([greatest(species.density) for species in self.model.species])
+
+    def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
+        product = np.ones(())
+        for moment in self.split(state):
+            product = np.multiply.outer(product, density)
+            rows = moment.reshape(product.size, -1)
+            for start in range(0, rows.shape[1], SLAB):
+                rows[:, start : start + SLAB] = product.reshape(-1, 1)
+
+    def _density_at(self, state: Floats, point: Integers) -> Floats:
+        return np.multiply.outer(state[: self.species], np.ones(point.shape[1:]))
+
+
+class EvenLayout(HomogeneousLayout):
+    """F² is stored at evenly spaced, non-negative offsets along each axis. A subclass packs the triplets."""
 
     @abstractmethod
     def triplets(self, reactions: list[GridReaction], threads: int) -> Triplets: ...
@@ -33,6 +54,21 @@ class HomogeneousLayout(Layout):
     @abstractmethod
     def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
         """Where the second and third points of these packed triplets are, from the first."""
+
+    def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
+        if self.grid.quadrature == "matched":
+            return matched_stencil(self.grid, self.model.dim, kernel, strength, spreading)
+        return super().stencil(kernel, strength, spreading)
+
+    def reach(self, kernel: Kernel) -> int:
+        return (
+            matched_reach(self.grid, self.model.dim, kernel)
+            if self.grid.quadrature == "matched"
+            else super().reach(kernel)
+        )
+
+    def misfit(self, kernel: Kernel) -> float:
+        return 0.0 if self.grid.quadrature == "matched" else super().misfit(kernel)
 
     def equations(self, threads: int) -> Equations:
         return _HomogeneousEquations(self, threads)
@@ -59,26 +95,16 @@ class HomogeneousLayout(Layout):
     def spatial_axes(self, order: int) -> tuple[str, ...]:
         return ((), ("i", "j", "k")[: self.model.dim], ("packed",))[order - 1]
 
-    def first_density(self) -> Floats:
-        return np.array([greatest(species.density) for species in self.model.species])
-
-    def fill_uncorrelated(self, state: Floats, density: Floats) -> None:
-        product = np.ones(())
-        for moment in self.split(state):
-            product = np.multiply.outer(product, density)
-            rows = moment.reshape(product.size, -1)
-            for start in range(0, rows.shape[1], SLAB):
-                rows[:, start : start + SLAB] = product.reshape(-1, 1)
-
     @property
     def coordinates(self) -> dict[str, Floats]:
-        return {"r": distances(self.grid, np.arange(self.N + 1))}
+        return {"r": distances(self.grid.h, np.arange(self.N + 1))}
 
     def observe(self, state: Floats) -> dict[str, Floats]:
-        along_axis = np.zeros((self.model.dim, self.N + 1), dtype=np.int64)
-        along_axis[0] = np.arange(self.N + 1)
-        g = self.pair_correlation(state, 0 * along_axis, along_axis)
-        return {"density": state[: self.species].copy(), "g": g}
+        density, *higher = self.split(state)
+        with np.errstate(over="ignore"):
+            by_chance = np.multiply.outer(np.outer(density, density), np.ones(self.N + 1))
+        pairs = higher[0].reshape(*by_chance.shape, -1)[..., 0] if higher else by_chance
+        return {"density": density.copy(), "g": correlation(pairs, density[:, None, None], density[:, None])}
 
     @property
     def observed_size(self) -> int:
@@ -96,9 +122,6 @@ class HomogeneousLayout(Layout):
             packed[..., chosen] = uncorrelated * np.nan_to_num(kirkwood)
         return state
 
-    def _density_at(self, state: Floats, point: Integers) -> Floats:
-        return np.multiply.outer(state[: self.species], np.ones(point.shape[1:]))
-
     def _pairs_at(self, state: Floats, first: Integers, second: Integers) -> Floats:
         density, distance = self._density_at(state, first), np.abs(second - first)
         stored = self.split(state)[1][(..., *np.minimum(distance, self.N))]
@@ -106,7 +129,7 @@ class HomogeneousLayout(Layout):
 
 
 class _HomogeneousEquations(Equations):
-    def __init__(self, layout: HomogeneousLayout, threads: int) -> None:
+    def __init__(self, layout: EvenLayout, threads: int) -> None:
         reactions = layout.reactions()
         super().__init__(layout, layout.triplets(reactions, threads) if layout.closure.order == 3 else None)
         self._pairs = PairEquations(layout, reactions, self._natural_rate, self._triplets)

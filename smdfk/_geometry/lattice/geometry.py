@@ -7,27 +7,21 @@ import numpy as np
 
 from smdfk import _machine
 from smdfk._arrays import Integers
-from smdfk._equations.closures import Closure
-from smdfk._equations.grid import Grid
 from smdfk._equations.layout import RELABELLINGS, Symmetries
 from smdfk._equations.stencils import GridReaction
 from smdfk._geometry.homogeneous.geometry import HomogeneousGeometry
-from smdfk._geometry.homogeneous.layout import HomogeneousLayout
+from smdfk._geometry.homogeneous.layout import EvenLayout
 from smdfk._geometry.lattice.orbits import Orbits, orbit_count
 from smdfk._geometry.lattice.triplets import LatticeRHS
 
 _orbits = functools.lru_cache(maxsize=1)(Orbits)
+_small_orbits = functools.cache(Orbits)
 
 
-class LatticeGeometry(HomogeneousGeometry):
-    def layout(self, closure: Closure, grid: Grid) -> "LatticeLayout":
-        return LatticeLayout(self.model, closure, grid)
-
-
-class LatticeLayout(HomogeneousLayout):
+class LatticeLayout(EvenLayout):
     @property
     def orbits(self) -> Orbits:
-        return _orbits(self.N, self.model.dim)
+        return (_small_orbits if self._triplet_count() < 1e5 else _orbits)(self.N, self.model.dim)
 
     def triplets(self, reactions: list[GridReaction], threads: int) -> LatticeRHS:
         return LatticeRHS(self, reactions, max(1, min(threads, self.size // 2000)), _machine.variant())
@@ -56,13 +50,17 @@ class LatticeLayout(HomogeneousLayout):
             for reach in near or [0]:
                 neighbours = 0.2 * self._ball(reach) * swelling(spread)
                 per_point += 1.5 * swelling(spread + reach) + 0.1 * taps + neighbours
-        return 3 * self.size / self.species * self._lane_waste * per_point * (1 + self.closure.screened)
+        return 6e4 * len(
+            self._reactions
+        ) * self.species + 6 * self.size / self.species * self._lane_waste * per_point * (
+            1 + self.closure.screened
+        )
 
     def _triplet_scratch(self, threads: int) -> float:
         dim, extent = self.model.dim, self.N + self.halo
         taps = max((self._ball(reach) for _, near in self.reaches for reach in near), default=0)
         shares, indices = 3 * self.size * self._lane_waste, 8 * self._triplet_count()
-        tables = self.N ** (dim - 1) * taps * (4 * extent + 30) / (dim - 1)
+        tables = self.species * self.N ** (dim - 1) * taps * (4 * extent + 30) / (dim - 1)
         work = tables + threads * 32 * (2 * extent + 33) ** dim
         return float(shares + indices + work * (1 + self.closure.screened))
 
@@ -82,3 +80,7 @@ class LatticeLayout(HomogeneousLayout):
             kept = [labels for bit, labels in enumerate(RELABELLINGS) if mask >> bit & 1]
             found.append((kept, np.flatnonzero(masks == mask)))
         return found
+
+
+class LatticeGeometry(HomogeneousGeometry):
+    even_layout = LatticeLayout

@@ -49,11 +49,12 @@ cdef class LatticeRHS:
     cdef object tables, arrays, bound, arrivals
     cdef Group[::1] groups
     cdef const int64_t[:, ::1] sources
-    cdef Buffer shares, work, near, far, near_screen, far_screen
+    cdef Buffer shares, work
+    cdef Buffer near, far, near_screen, far_screen  # for each held species
     cdef bint screened
     cdef int volumes  # of each thread: the target, the source, events, a spare one, and Q of the first two
     cdef Buffer sides  # 1 / F² and then log g, as `volume.pairs` is but with rows that run both ways
-    cdef int64_t extent, pitch, cells, share_size
+    cdef int64_t extent, pitch, cells, share_size, table_rows
     # The term and the held species at hand.
     cdef int target, product, source, first, second
     cdef bint removes, breeds, separable
@@ -68,7 +69,7 @@ cdef class LatticeRHS:
         self.threads, self.ops = threads, vector_ops(variant)
         self.tables = tables = IndexTables(layout, reactions)
         self.groups, self.sources, self.share_size = tables.groups, tables.sources(), tables.share_size
-        self.extent, self.pitch = tables.extent, 2 * tables.extent + 1
+        self.extent, self.pitch, self.table_rows = tables.extent, 2 * tables.extent + 1, tables.table_rows
         self.cells = (2 * tables.extent + 1) ** layout.model.dim * LANES
         self.volume.species, self.volume.dim, self.volume.N = layout.species, orbits.dim, orbits.N
         self.volume.codes, self.volume.ranks = &orbits.codes[0, 0], &orbits.ranks[0]
@@ -77,8 +78,8 @@ cdef class LatticeRHS:
         self.shares = keep(self.arrays, np.zeros(layout.species ** 3 * self.share_size))
         self.screened, self.volumes = layout.closure.screened, 6 if layout.closure.screened else 4
         self.work = keep(self.arrays, np.zeros(self.volumes * threads * self.cells))
-        self.near = keep(self.arrays, np.zeros(max([term.near_size for term in tables.terms], default=0)))
-        self.far = keep(self.arrays, np.zeros(max([term.far_size for term in tables.terms], default=0)))
+        self.near = keep(self.arrays, np.zeros(layout.species * max([t.near_size for t in tables.terms], default=0)))
+        self.far = keep(self.arrays, np.zeros(layout.species * max([t.far_size for t in tables.terms], default=0)))
         self.near_screen = keep(self.arrays, np.zeros(self.screened * self.near.size))
         self.far_screen = keep(self.arrays, np.zeros(self.screened * self.far.size))
 
@@ -144,12 +145,12 @@ cdef class LatticeRHS:
         for term in self.tables.terms:
             self.take(term)
             self.parents = view(events[term.index].ravel())
+            stop = self.volume.species * (self.table_rows + 1) * self.stretches.shape[0]
+            for index in prange(stop, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=8):
+                self.fill_tables(index, part(self.work, self.volumes * threadid(), self.cells))
             for first in range(self.volume.species):
                 for second in range(self.volume.species):
                     self.first, self.second = first, second
-                    stop = (self.tables.table_rows + 1) * self.stretches.shape[0]
-                    for index in prange(stop, nogil=True, num_threads=self.threads, schedule="dynamic", chunksize=8):
-                        self.fill_tables(index, part(self.work, self.volumes * threadid(), self.cells))
                     for batch in range(0, self.groups.shape[0], size):
                         stop = min(batch + size, self.groups.shape[0])
                         for index in prange(batch, stop, nogil=True, num_threads=self.threads, schedule="dynamic"):
@@ -187,10 +188,11 @@ cdef class LatticeRHS:
                     )
 
     cdef void fill_tables(self, int64_t index, Buffer scratch) noexcept nogil:
-        """One stretch of the stencil, for one row of the wedge. The row after the last stands for all outside."""
-        cdef int64_t row = index // self.stretches.shape[0], i = 0, j = row
+        """One stretch of the stencil, for one held species and row of the wedge, or the row beyond them all."""
+        cdef int64_t row = index // self.stretches.shape[0], i = 0, j = row % (self.table_rows + 1)
+        cdef int held = <int>(row // (self.table_rows + 1))
         cdef Stretch stretch = self.stretches[index % self.stretches.shape[0]]
-        cdef int64_t half = self.volume.N + self.margin, tap, x
+        cdef int64_t half = self.volume.N + self.margin, tap, tile, x
         cdef double *ratio = span(scratch, 0, 4 * self.pitch + 16 * LANES) + self.pitch + 4 * LANES
         cdef double *screens = ratio + 2 * self.pitch + 8 * LANES
         cdef double *out
@@ -201,17 +203,17 @@ cdef class LatticeRHS:
             j -= i
         for tap in range(stretch.first_tap, stretch.first_tap + stretch.taps):
             k = _point(stretch.first.i, stretch.first.j, stretch.first.k + tap - stretch.first_tap)
-            self.read_ratio(self.first, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio, screens)
+            self.read_ratio(held, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio, screens)
             out = part(self.near, row, self.tiles * self.taps * TILE).data + tap * TILE
             weight = item(self.weights, tap)
-            for x in range(self.tiles * TILE):
-                out[x // TILE * self.taps * TILE + x % TILE] = weight * ratio[half - x]
+            for tile in range(self.tiles):
+                for x in range(TILE):
+                    out[tile * self.taps * TILE + x] = weight * ratio[half - tile * TILE - x]
             if self.screened:
                 out = self.near_screen.data + (out - self.near.data)
-                for x in range(self.tiles * TILE):
-                    out[x // TILE * self.taps * TILE + x % TILE] = screens[half - x]
-            if self.second != self.first:
-                self.read_ratio(self.second, k, i, j, -half - TILE, self.far_stride - half - TILE, ratio, screens)
+                for tile in range(self.tiles):
+                    for x in range(TILE):
+                        out[tile * self.taps * TILE + x] = screens[half - tile * TILE - x]
             weight = pair_row(&self.volume, self.volume.inverse, self.target, self.source, k.i, k.j)[
                 clipped(&self.volume, k.k)
             ]
@@ -383,12 +385,12 @@ cdef class LatticeRHS:
                 memset(sums, 0, (box.stop.k + SLACK - aligned) * LANES * sizeof(double))
                 for number in range(self.stretches.shape[0]):
                     k, pairs.taps = self.stretches[number].first, self.stretches[number].taps
-                    row = self.table_place(-i, -j, k, &tap)
+                    row = self.first * (self.table_rows + 1) + self.table_place(-i, -j, k, &tap)
                     pairs.near = span(
                         self.near, ((row * self.tiles + (aligned + half) // TILE) * self.taps + tap) * TILE,
                         ((pairs.tiles - 1) * self.taps + pairs.taps) * TILE,
                     )
-                    row = self.table_place(s.i - i, s.j - j, k, &tap)
+                    row = self.second * (self.table_rows + 1) + self.table_place(s.i - i, s.j - j, k, &tap)
                     pairs.far = span(self.far, (row * self.taps + tap) * self.far_stride, pairs.taps * self.far_stride)
                     if self.screened:
                         pairs.near_screen = self.near_screen.data + (pairs.near - self.near.data)

@@ -4,27 +4,15 @@ import numpy as np
 
 from smdfk import _machine
 from smdfk._arrays import Integers
-from smdfk._equations.closures import Closure
 from smdfk._equations.fk import tuning
-from smdfk._equations.grid import Grid
 from smdfk._equations.layout import RELABELLINGS, Symmetries
 from smdfk._equations.stencils import GridReaction
 from smdfk._geometry.homogeneous.geometry import HomogeneousGeometry
-from smdfk._geometry.homogeneous.layout import HomogeneousLayout
+from smdfk._geometry.homogeneous.layout import EvenLayout
 from smdfk._geometry.line.triplets import LineRHS
 
 
-class LineGeometry(HomogeneousGeometry):
-    counts_triplets = True
-
-    def layout(self, closure: Closure, grid: Grid) -> "LineLayout":
-        return LineLayout(self.model, closure, grid)
-
-    def checked_grid(self, grid: Grid) -> Grid:
-        return grid  # with either boundary rule
-
-
-class LineLayout(HomogeneousLayout):
+class LineLayout(EvenLayout):
     def triplets(self, reactions: list[GridReaction], threads: int) -> LineRHS:
         threads = tuning.team(self, reactions, threads)
         groups = max(1, min(4, self.N // (40 * threads))) if threads > 1 else 4
@@ -58,3 +46,9 @@ class LineLayout(HomogeneousLayout):
         gap = np.arange(1, self.N + 1)
         starts = gap * (gap + 1) // 2
         return [(RELABELLINGS, np.array([0])), ([(1, 0, 2)], starts), ([(2, 1, 0)], starts + gap)]
+
+
+class LineGeometry(HomogeneousGeometry):
+    counts_triplets = True
+
+    even_layout = LineLayout

@@ -1,0 +1,1 @@
+"""Pair closures with round kernels, where g depends on distance alone: a mesh that is even in log r."""
