@@ -214,7 +214,11 @@ def main(seeds):
         found = []
         for seed, (labels, estimate, error) in zip(seeds, executor.map(measure, seeds), strict=True):
             print(
-                seed, *labels, f"{estimate:.1e} {error:.1e}", "TOO LOW" * (error > 2 * estimate), flush=True
+                seed,
+                *labels,
+                f"{estimate:.1e} {error:.1e}",
+                "TOO LOW" * bool(error > 2 * estimate),
+                flush=True,
             )
             found += [(labels, estimate / error)] * (estimate == estimate)
     print("\nestimate / true error: count, least, median")

@@ -105,7 +105,7 @@ class _SteadySolver(Solver):
 
     def _settle(self, scheme: Scheme, observer: Observer | None) -> Part:
         layout, tol = self.options.layout(scheme), scheme.step_tol * _heuristics.STEADY_MARGIN
-        tested = observer is not None or self.stats["stability"] == "neutral"
+        tested = observer is not None or self.stats.get("stability") == "neutral"
         with _machine.one_blas_thread():  # its idle threads would spin on the cores that FK needs
             search = SteadySearch(layout, self.threads, tol, self._progress)
             state = self._from_kirkwood(search, tested) if layout.closure.order == 3 else None
@@ -113,7 +113,7 @@ class _SteadySolver(Solver):
                 state = search.follow(
                     None if self.stats.get("stability") == "neutral" else self._survivors, tested
                 )
-        if self._survivors is None:
+        if self._survivors is None and observer:
             self._survivors, self._strangers = np.sign(np.abs(layout.totals(state))), search.strangers
         if observer:
             self._judge(search.growth)
