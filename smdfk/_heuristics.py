@@ -34,6 +34,16 @@ FEATURE = (
 CHECKED_COST = 2  # a run and its checks typically cost this many times the run alone
 STEADY_EVALUATIONS = 100  # what Newton's method typically takes
 
+# Habitats that are stored by position and separation.
+LANDSCAPE_TOL, LANDSCAPE_LOOSEST = 1e-3, 1e-2  # aims in a plane, where each site has a lattice of its own
+LANDSCAPE_FAIR = 3e-2  # at the worst site, which is by an edge or a front, where closures are further off
+BLOCKS = 8  # along the longest side of a habitat with jumps, over which the density is averaged to judge it
+FEWEST_SEPARATIONS = 3  # steps from 0 to L, which leaves the cruder grids two
+LONG, WIDEST_BAND = (
+    75,
+    0.25,
+)  # a line is long from so many widths of its widest kernel, while L is this share of it
+
 # Radial meshes, matched lattices and extrapolation.
 QUICK = {2: 0.3, 3: 5.0}  # seconds on a line by the closure's order, below which one even grid is simplest
 RADIAL_MARGIN = 30  # the mesh's end, over the kernels': further e-folds are cheap, and the last is faded out

@@ -10,9 +10,11 @@ from smdfk._api.sweep import plot_sweep, sweep
 from smdfk._equations.grid import Grid
 from smdfk._errors import AccuracyWarning, ModelError, SmdfkError, SolverError
 from smdfk._model.fat_tails import Bessel, ExponentialPower, LogNormal, StudentT
-from smdfk._model.habitat import GaussianProfile, Habitat, Profile, StepProfile, TabulatedProfile
+from smdfk._model.habitat import Habitat
 from smdfk._model.kernels import Exponential, Gaussian, Kernel, Mixture, Tabulated, TopHat
+from smdfk._model.maps import MapProfile
 from smdfk._model.model import Model
+from smdfk._model.profiles import GaussianProfile, Profile, StepProfile, TabulatedProfile
 from smdfk._model.species import Event, Interaction, Species
 from smdfk._results.comparison import Comparison
 from smdfk._results.convergence import Convergence
@@ -35,6 +37,7 @@ __all__ = [
     "Interaction",
     "Kernel",
     "LogNormal",
+    "MapProfile",
     "Mixture",
     "Model",
     "ModelError",

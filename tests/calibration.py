@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import sys
+import time
 import tomllib
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -195,7 +196,7 @@ def true_error(result, keywords):
 
 
 def measure(seed):
-    """The labels, the estimate and the true error. Those are NaN if the population explodes or has no steady state."""
+    """The labels, the estimate and the true error. Those are NaN if it explodes, never rests, or costs too much."""
     labels, model, keywords = case(seed)
     with warnings.catch_warnings(action="ignore", category=smdfk.AccuracyWarning):
         run = smdfk.solve if "times" in keywords else smdfk.steady_state
@@ -204,19 +205,26 @@ def measure(seed):
                 result = run(model, threads=1, **keywords)
             except smdfk.ModelError:  # even the crudest grid is past so low a limit
                 result = run(model, threads=1, **keywords | {"cost_limit": 3})
-        except smdfk.SolverError:
+        except smdfk.SmdfkError:
             return labels, math.nan, math.nan
     return labels, result.stats["error_estimate"], true_error(result, keywords)
+
+
+def timed_measure(seed):
+    began = time.perf_counter()
+    return *measure(seed), time.perf_counter() - began
 
 
 def main(seeds):
     with ProcessPoolExecutor(smdfk._machine.cores()) as executor:
         found = []
-        for seed, (labels, estimate, error) in zip(seeds, executor.map(measure, seeds), strict=True):
+        for seed, (labels, estimate, error, seconds) in zip(
+            seeds, executor.map(timed_measure, seeds), strict=True
+        ):
             print(
                 seed,
                 *labels,
-                f"{estimate:.1e} {error:.1e}",
+                f"{estimate:.1e} {error:.1e} {seconds:.1f} s",
                 "TOO LOW" * bool(error > 2 * estimate),
                 flush=True,
             )

@@ -54,7 +54,12 @@ def assert_matches_hierarchy(model, grid, closure, world, samples=100, hierarchy
     rng = np.random.default_rng(0)
     for start, stop in zip(layout.offsets, layout.offsets[1:], strict=False):
         chosen = start + rng.permutation(stop - start)[:samples]
-        expected = np.array([oracle.rate(configurations[i]) for i in chosen])
+        expected = np.array(
+            [
+                0 if any(x is None for _, x in configurations[i]) else oracle.rate(configurations[i])
+                for i in chosen
+            ]
+        )
         for ours in rates:
             assert_close(ours[chosen], expected)
     return oracle

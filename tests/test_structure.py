@@ -33,7 +33,7 @@ def test_imports_point_only_to_earlier_layers(layer):
 
 @pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in ("_model", "_geometry")])
 def test_only_a_geometry_knows_which_it_is(layer):
-    asking = r"\.habitat\b(?! import)|_geometry\.(habitat|homogeneous|line|lattice)"
+    asking = r"\.habitat\b(?! import)|_geometry\.(habitat|homogeneous|landscape|line|lattice|radial)"
     assert [path.name for path in sources(layer) if re.search(asking, path.read_text())] == []
 
 

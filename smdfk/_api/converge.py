@@ -12,11 +12,12 @@ import xarray as xr
 from smdfk import _checks, _machine
 from smdfk._arrays import Floats
 from smdfk._control import cost, diagnostics, planning
-from smdfk._control.options import SolveOptions, solve_options
+from smdfk._control.options import SolveOptions, checked_model, solve_options
 from smdfk._control.solvers import make_solver
 from smdfk._equations.closures import ClosureLike
 from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._errors import ModelError, SmdfkError, SolverError, warn
+from smdfk._geometry import geometry_of
 from smdfk._integrate.schedule import tidy
 from smdfk._integrate.scheme import Scheme
 from smdfk._io import datasets, files, summary
@@ -64,6 +65,12 @@ def converge(
     lengths = _levels("L", L, _checks.positive)
     counts = _levels("N", N, lambda field, value: _checks.integer(field, value, 2, MAX_N))
     grid = Grid(max(lengths, default=None), quadrature=quadrature, boundary=boundary)
+    geometry = geometry_of(checked_model(model))
+    if (
+        not geometry.truncates(whole := geometry.checked_grid(replace(grid, N=max(counts, default=None))))
+        and model.dim == 1
+    ):
+        grid = replace(grid, L=whole.L)
     keywords = {
         "closure": closure,
         "tol": tol,
@@ -73,8 +80,10 @@ def converge(
     }
     options = solve_options(model, t_end=t_end, timed=t_end is not None, finite_size=finite_size, **keywords)
     options = replace(options, times=None if t_end is None else (float(t_end),))
-    if not options.geometry.truncates and len(lengths) > 1:
-        raise _checks.refuse("L", lengths, "a habitat has the one length; study N and dt")
+    if not geometry.truncates(options.grid) and len(lengths) > 1:
+        raise _checks.refuse(
+            "L", lengths, "a habitat has the one length; study N and dt, or an L well below it"
+        )
     pool = Pool(executor, threads)
     schemes = _schemes(options, lengths, counts, steps)
     if len(schemes) < 2:
@@ -88,16 +97,14 @@ def converge(
     largest = max(cost.memory_needed(options, scheme, 1) for scheme, _ in schemes)
 
     found: dict[int, tuple[Floats, float]] = {}
-    tasks = [(options, schemes[index][0]) for index in order]
-    with Progress(progress) as bar, pool.run(_measure, tasks, sum(costs), largest) as outcomes:
-        bar.begin(f"{len(schemes)} runs", slow=sum(costs) > 1)
-        done = 0.0
-        for place, outcome in outcomes:
-            found[order[place]] = value_of(outcome)
-            done += costs[place]
-            bar.update(done / (sum(costs) or 1))
+    with Progress(progress) as bar, bar.tasks(f"{len(schemes)} runs", costs, stages=1) as slots:
+        tasks = [(options, schemes[index][0], slot) for index, slot in zip(order, slots, strict=True)]
+        with pool.run(_measure, tasks, sum(costs), largest) as outcomes:
+            for place, outcome in outcomes:
+                found[order[place]] = value_of(outcome)
+                slots[place].finish()
     return Convergence(
-        _runs(options, schemes, [found[index] for index in range(len(schemes))]), grid, options.target
+        _runs(options, schemes, [found[index] for index in range(len(schemes))]), options.grid, options.target
     )
 
 
@@ -118,10 +125,10 @@ def _schemes(
         step_tol=max(min(options.target, 1e-6) * 1e-3, 1e-12),
     )
     length, count = sizes(first.grid)
-    factors = [1.0, 1.5, 2.0] if options.geometry.truncates else [1.0]
+    factors = [1.0, 1.5, 2.0] if options.geometry.truncates(first.grid) else [1.0]
     lengths = lengths or [tidy(length * factor) for factor in factors]
     base = 4 * math.ceil(lengths[-1] / (length / count) / 8)
-    cheap = options.model.dim == 1 and options.geometry.truncates  # the cost grows only as N²
+    cheap = options.model.dim == 1 and options.geometry.truncates(first.grid)  # the cost grows only as N²
     counts = counts or [base * factor // 4 for factor in ((4, 8, 12) if cheap else (6, 8, 10))]
     schemes = []
     for nominal in lengths:
@@ -140,12 +147,12 @@ def _warnings(options: SolveOptions, schemes: list[Scheme]) -> list[str]:
     return diagnostics.early_warnings(replace(options, grid=best.grid), best)
 
 
-def _measure(task: tuple[SolveOptions, Scheme], threads: int) -> tuple[Floats, float]:
+def _measure(task: tuple[SolveOptions, Scheme, Progress], threads: int) -> tuple[Floats, float]:
     """Density and g(0) of each species, and the seconds taken."""
-    options, scheme = task
+    options, scheme, bar = task
     began = time.perf_counter()
     try:
-        run = make_solver(options, _machine.openmp_threads(threads), Progress(False)).run(scheme)
+        run = make_solver(options, _machine.openmp_threads(threads), bar).run(scheme)
     except SmdfkError as error:
         raise SolverError(f"with {summary.scheme_text(options.model, scheme.to_table())}: {error}") from None
     return datasets.headline(run.history.records[-1]), time.perf_counter() - began

@@ -7,6 +7,7 @@ from smdfk._integrate.scheme import Scheme
 from smdfk._io import files
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
+from smdfk._io.labels import forgiving
 from smdfk._io.triplets import States
 from smdfk._model import document
 from smdfk._model.model import Model
@@ -43,10 +44,15 @@ def load(path: PathLike) -> Result:
     model, dataset = read_moments(directory)
     result: Result
     if dataset.attrs["kind"] == "simulation":
-        result = Simulation(model, dataset)
+        result = Simulation(model, dataset, _tables(settings))
     else:
         with document.located(directory.moments_file):
-            result = Result(model, dataset, States(model, Scheme.from_table(dataset.attrs), None, directory))
+            result = Result(
+                model,
+                dataset,
+                States(model, Scheme.from_table(dataset.attrs), None, directory),
+                _tables(settings),
+            )
     if not result.finished:
         warn(
             f"{directory.path} is unfinished: {_how_far(dataset, settings)} "
@@ -56,6 +62,12 @@ def load(path: PathLike) -> Result:
     for message in result.warnings:
         warn(message)
     return result
+
+
+def _tables(settings: document.Table) -> dict[str, document.Table]:
+    return {
+        key: settings[key] for key in ("solve", "simulate", "plan", "refining", "origin") if key in settings
+    }
 
 
 def _how_far(dataset: xr.Dataset, settings: document.Table) -> str:
@@ -77,4 +89,4 @@ def load_sweep(path: PathLike) -> xr.Dataset | None:
         raise ModelError(
             f"the sweep in {directory.path} is unfinished: give the same command again to continue it"
         )
-    return files.read_dataset(directory.sweep_file)
+    return forgiving(files.read_dataset(directory.sweep_file))

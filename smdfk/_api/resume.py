@@ -11,6 +11,7 @@ from smdfk._api.load import read_moments
 from smdfk._control import cost, diagnostics
 from smdfk._control.driver import Checkpoint, drive
 from smdfk._control.options import SolveOptions, stored_options
+from smdfk._control.origin import Origin
 from smdfk._control.planning import first_scheme
 from smdfk._control.refinement import Trial
 from smdfk._errors import ModelError, warn
@@ -20,6 +21,7 @@ from smdfk._integrate.time_loop import Run
 from smdfk._io import datasets, files
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
+from smdfk._io.snapshots import read_start
 from smdfk._io.sums import read_sums
 from smdfk._model import document
 from smdfk._model.model import Model
@@ -58,7 +60,7 @@ def resume(
                 raise ModelError(
                     "only a run of `solve` or `simulate` can be resumed. To continue a sweep, repeat its command"
                 )
-            stored = stored_options(model, content)
+            stored = stored_options(model, content, _origin(directory, content))
             plan = content.get("plan")
             scheme = None if plan is None else Scheme.from_table(document.entries(plan, SCHEME_KEYS))
             trials = _stored_trials(content["refining"]) if "refining" in content else None
@@ -81,12 +83,13 @@ def _resume_simulation(
         experiment = Experiment(
             model, simulate_options(model, document.entries(content["simulate"], SIMULATE_KEYS))
         )
+    tables = {"simulate": content["simulate"]}
     ensemble, path = Ensemble(experiment.batches()), directory.sums_file
     try:
         if directory.has(path):
             ensemble = read_sums(path, experiment)
         elif directory.has(path := directory.moments_file):
-            stored = Simulation(*read_moments(directory, model))
+            stored = Simulation(*read_moments(directory, model), tables)
             if stored.finished:
                 return stored
     except files.SoundFileError:
@@ -94,7 +97,14 @@ def _resume_simulation(
     except ModelError as error:
         warn(f"{error}. Starting again from the first replicate", UserWarning)
         directory.set_aside([path])
-    return Simulation(model, complete(experiment, ensemble, threads, None, directory, bar))
+    return Simulation(model, complete(experiment, ensemble, threads, None, directory, bar), tables)
+
+
+def _origin(directory: RunDirectory, content: document.Table) -> Origin | None:
+    if "origin" not in content:
+        return None
+    error = _checks.non_negative("error", document.entries(content["origin"], ["error"]).get("error"))
+    return Origin(read_start(directory.start_file), error)
 
 
 def _stored_trials(table: object) -> list[Trial]:
@@ -144,4 +154,4 @@ def _extended(stored: SolveOptions, t_end: object, times: object, now: float) ->
         kept = [time for time in stored.output_times() if time <= (now if added else end)]
         added = tuple(sorted({*kept, *(added or [end])}))
     table = stored.to_table() | {"times": added, "t_end": max(end, now)}
-    return stored_options(stored.model, {"solve": table})
+    return stored_options(stored.model, {"solve": table}, stored.origin)

@@ -25,7 +25,7 @@ def simulate(
     t_end: float | None = None,
     *,
     times: Iterable[float] | None = None,
-    box: float | None = None,
+    box: float | Iterable[float] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     start: str | ArrayLike | Mapping[str, ArrayLike] = "poisson",
@@ -71,9 +71,8 @@ def simulate(
             stack.enter_context(directory.creating(overwrite))
             directory.write_settings(model, simulate=options.to_table(model))
             stack.enter_context(directory.resumable())
-        bar = stack.enter_context(Progress(progress))
+        bar = stack.enter_context(Progress.of(progress))
         for message in geometry_of(model).warnings():
             warn(message)
-        return Simulation(
-            model, complete(experiment, Ensemble(experiment.batches()), count, pool, directory, bar)
-        )
+        dataset = complete(experiment, Ensemble(experiment.batches()), count, pool, directory, bar)
+        return Simulation(model, dataset, {"simulate": options.to_table(model)})

@@ -19,6 +19,7 @@ from smdfk._control.options import SolveOptions, solve_options
 from smdfk._equations.closures import ClosureLike
 from smdfk._equations.grid import Grid
 from smdfk._errors import ModelError, SmdfkError, warn
+from smdfk._integrate.schedule import rounded
 from smdfk._io import files, sweeps
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
@@ -83,16 +84,17 @@ def sweep(
         store = _Store(directory, base, list(axes), overwrite) if directory else None
         points: list[xr.Dataset | str | None] = [store.read(options) if store else None for options in asked]
         missing = [index for index, point in enumerate(points) if point is None]
-        bar.begin(f"{len(missing)} points", slow=True)
         try:
-            with pool.run(
-                _solve_point, [asked[i] for i in missing], seconds * len(missing), task_bytes
-            ) as work:
-                for count, (place, outcome) in enumerate(work, start=1):
-                    points[missing[place]] = _reason(outcome) if isinstance(outcome, Exception) else outcome
-                    if store and not isinstance(outcome, Exception):
-                        store.write(asked[missing[place]], outcome)
-                    bar.update(count / len(missing))
+            with bar.tasks(f"{len(missing)} points", [1.0] * len(missing)) as slots:
+                tasks = [(asked[index], slot) for index, slot in zip(missing, slots, strict=True)]
+                with pool.run(_solve_point, tasks, seconds * len(missing), task_bytes) as work:
+                    for place, outcome in work:
+                        points[missing[place]] = (
+                            _reason(outcome) if isinstance(outcome, Exception) else outcome
+                        )
+                        if store and not isinstance(outcome, Exception):
+                            store.write(asked[missing[place]], outcome)
+                        slots[place].finish()
         except KeyboardInterrupt as error:
             if directory:
                 error.add_note(f"Finished points are saved in {directory.path}. The same command continues.")
@@ -117,10 +119,12 @@ def plot_sweep(dataset: xr.Dataset) -> "Figure":
     return sweep_figure(dataset)
 
 
-def _solve_point(options: SolveOptions, threads: int) -> xr.Dataset:
-    count = _machine.openmp_threads(threads)
-    result = drive(options, planning.first_scheme(options, count), count, Progress(False), quiet=True)
-    return result._dataset.drop_vars("g" if options.geometry.swept != "g" else [])
+def _solve_point(task: tuple[SolveOptions, Progress], threads: int) -> xr.Dataset:
+    (options, bar), count = task, _machine.openmp_threads(threads)
+    result = drive(options, planning.first_scheme(options, count), count, bar, quiet=True)
+    return result._dataset.drop_vars(
+        ["g", "g_near", "clustering"] if options.geometry.swept != "g" else [], errors="ignore"
+    )
 
 
 def _checked_axes(model: Model, given: object) -> dict[str, list[float]]:
@@ -130,10 +134,9 @@ def _checked_axes(model: Model, given: object) -> dict[str, list[float]]:
     count = math.prod(len(values) for values in axes.values())
     if not 0 < count <= MAX_POINTS:
         raise ModelError(f"the sweep has {count:,} points: give from 1 to the limit of {MAX_POINTS:,}")
-    if len({parameters.route(model, name) for name in axes}) < len(axes):
-        raise _checks.refuse("parameters", list(axes), "two of these name the same number; keep one")
+    parameters.distinct_routes(model, axes)
     for name, values in axes.items():
-        axes[name] = [_checks.real(name, value) for value in values]
+        axes[name] = rounded([_checks.real(name, value) for value in values])
         if len(set(axes[name])) < len(values):
             raise _checks.refuse(name, axes[name], "give each value once")
     return axes

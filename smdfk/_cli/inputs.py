@@ -25,7 +25,7 @@ _END_KEYS = TIME_KEYS[:2]
 
 
 class ModelFile:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, changes: list[str] | None = None) -> None:
         preset, name = _checks.match(name, document.PRESETS), os.path.expanduser(name)
         if preset and not Path(name).is_file():
             self.path = document.preset_path(preset)
@@ -35,7 +35,12 @@ class ModelFile:
             hint = _checks.suggestion(name, document.PRESETS)
             raise ModelError(f"{name!r} is neither a file nor a preset. Check the path; for a preset, {hint}")
         content = document.read_document(self.path)
-        self.model = Model._from_document(content, self.path)
+        self.model = Model._from_document(content, self.path).with_parameters(_changes(changes or []))
+        if "origin" in content:
+            raise ModelError(
+                f"{self.path} is of a run that started from another's last state: `resume` it, or remove [origin] "
+                "from a copy to start at random"
+            )
         self._tables = {}
         for table, keys in TABLE_KEYS.items():
             with document.located(f"{self.path}: [{table}]"):
@@ -51,7 +56,7 @@ class ModelFile:
     def flat(self, table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
         """The file's defaults under the flags that were given. Every table falls back on [solve] for times."""
         given = {key: value for key, value in flags.items() if key in TABLE_KEYS[table] and value is not None}
-        given |= {key: numbers(f"--{key}", given[key]) for key in ("times", "average") if key in given}
+        given |= {key: numbers(f"--{key}", given[key]) for key in ("times", "average", "box") if key in given}
         merged: dict[str, Any] = {}
         solve_times = {key: value for key, value in self._tables["solve"].items() if key in _END_KEYS}
         for layer in (solve_times, self._tables[table], given):
@@ -61,6 +66,16 @@ class ModelFile:
         if "out" not in merged:  # a stored run.toml may be run again without storing
             merged = {key: value for key, value in merged.items() if key not in SNAPSHOT_KEYS or key in given}
         return merged
+
+
+def _changes(items: list[str]) -> dict[str, float]:
+    found = {}
+    for item in items:
+        name, _, text = item.rpartition("=")
+        if not name or name.strip() in found or (value := parse_number(text)) is None:
+            raise _checks.refuse("--set", item, "give each parameter once, with one number, as in birth=0.8")
+        found[name.strip()] = value
+    return found
 
 
 def numbers(field: str, text: str) -> list[float]:

@@ -42,6 +42,14 @@ ModelName = Annotated[
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run directory.")]
 
+Set = Annotated[
+    list[str] | None,
+    flag(
+        "--set",
+        help="Change a number of the model, as in birth=0.8. It may be repeated.",
+        metavar="NAME=VALUE",
+    ),
+]
 TEnd = Annotated[float | None, flag(help="When to stop.")]
 Times = Annotated[str | None, flag(help="Give results at exactly these times.", metavar="T1,T2,...")]
 Closure = Annotated[

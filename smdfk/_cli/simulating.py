@@ -2,13 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import smdfk
 from smdfk._cli import options as o
+from smdfk._progress import Progress
 
 PAPER = Path("runs/paper")
-Box = Annotated[float | None, o.flag(help="The side of the periodic box.")]
+Box = Annotated[
+    str | None, o.flag(help="The side of the periodic box, or one for each axis.", metavar="X[,Y]")
+]
 Replicates = Annotated[int | None, o.flag(help="How many independent runs.")]
 Seed = Annotated[int | None, o.flag(help="Drawn and reported if left out.")]
 RMax = Annotated[float | None, o.flag(help="The largest distance in g.")]
@@ -18,6 +21,7 @@ MaxPopulation = Annotated[int | None, o.flag(help="Stop if a replicate passes th
 
 def simulate(
     model: o.ModelName,
+    set_: o.Set = None,
     t_end: o.TEnd = None,
     times: o.Times = None,
     box: Box = None,
@@ -43,7 +47,7 @@ def simulate(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     keywords = file.keywords("simulate", flags)
     outputs.report(
         smdfk.simulate(file.model, **keywords, executor=scheduler, overwrite=overwrite), json, plot
@@ -52,6 +56,7 @@ def simulate(
 
 def compare(
     model: o.ModelName,
+    set_: o.Set = None,
     t_end: o.TEnd = None,
     times: o.Times = None,
     closures: Annotated[
@@ -81,12 +86,13 @@ def compare(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     keywords = file.keywords("simulate", flags, ("start", "triplets", "average", "keep", "out"))
     keywords |= {key: flags[key] for key in ("within", "tol", "cost_limit") if flags[key] is not None}
     keywords |= {"closures": closures.split(",")} if closures else {}
     targets = outputs.free_paths(out, ("comparison.csv", "comparison.png"), overwrite)
-    found = smdfk.compare(file.model, **keywords, grid=smdfk.Grid(L, N), executor=scheduler)
+    bar: Any = Progress(True, talkative=not json)
+    found = smdfk.compare(file.model, **keywords, grid=smdfk.Grid(L, N), executor=scheduler, progress=bar)
     if json:
         table = found.table
         closure_facts = {

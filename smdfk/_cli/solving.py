@@ -8,6 +8,7 @@ from smdfk._cli import options as o
 
 def run(
     model: o.ModelName,
+    set_: o.Set = None,
     t_end: o.TEnd = None,
     times: o.Times = None,
     closure: o.Closure = None,
@@ -43,7 +44,7 @@ def run(
     from smdfk._control.dry_run import dry_run as predict
     from smdfk._control.dry_run import dry_run_text
 
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     keywords = file.keywords("solve", flags)
     if not dry_run:
         outputs.report(
@@ -61,6 +62,7 @@ def run(
 
 def steady(
     model: o.ModelName,
+    set_: o.Set = None,
     closure: o.Closure = None,
     tol: o.Tol = None,
     L: o.Length = None,
@@ -79,7 +81,7 @@ def steady(
     flags = dict(locals())
     from smdfk._cli import inputs, outputs
 
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     keywords = file.keywords("solve", flags, inputs.TIME_KEYS + inputs.SNAPSHOT_KEYS)
     outputs.report(
         smdfk.steady_state(file.model, **keywords, overwrite=overwrite),

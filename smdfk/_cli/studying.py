@@ -13,6 +13,7 @@ Steady = Annotated[
 
 def converge(
     model: o.ModelName,
+    set_: o.Set = None,
     t_end: o.TEnd = None,
     steady: Steady = False,
     L: Annotated[str | None, o.flag("--L", help="Domains to try.", metavar="L1,L2,...")] = None,
@@ -42,7 +43,7 @@ def converge(
     levels: dict[str, Any] = {
         name: inputs.numbers(f"--{name}", flags.pop(name)) for name in ("L", "N", "dt") if flags[name]
     }
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     given = file.flat("solve", flags)
     keywords: dict[str, Any] = {
         key: given[key] for key in ("closure", "tol", "quadrature", "boundary", "threads") if key in given
@@ -76,6 +77,7 @@ def sweep(
             metavar="NAME=VALUES",
         ),
     ],
+    set_: o.Set = None,
     t_end: o.TEnd = None,
     times: o.Times = None,
     steady: Steady = False,
@@ -103,7 +105,7 @@ def sweep(
     from smdfk._cli import inputs, outputs
     from smdfk._io.sweeps import sweep_table
 
-    file = inputs.ModelFile(model)
+    file = inputs.ModelFile(model, set_)
     skip = (inputs.TIME_KEYS if steady else ()) + inputs.SNAPSHOT_KEYS + ("out",)
     keywords = file.keywords("solve", flags, skip)
     dataset = smdfk.sweep(

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from smdfk import _heuristics
 from smdfk._control.clipping import clipping_warnings
 from smdfk._control.options import SolveOptions
@@ -21,7 +19,16 @@ from smdfk._model.reactions import is_smooth, kernels, profiles
 
 def early_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
     """What can be said before the run, of the choices that the user fixed."""
-    return options.geometry.warnings() + _grid_warnings(options, scheme) + _step_warnings(options, scheme)
+    unchecked = (
+        "this state stays on the grid of its start, where tol cannot be checked: ask for it in the first run"
+    )
+    found = [unchecked] * bool(options.tol and not options.checked)
+    return (
+        found
+        + options.geometry.warnings()
+        + _grid_warnings(options, scheme)
+        + _step_warnings(options, scheme)
+    )
 
 
 def _step_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
@@ -59,7 +66,7 @@ def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
             f"raise N to {math.ceil(length / coarsest[narrowest]):,} or more"
         )
     widest = max(found, key=lambda kernel: kernel._extent(_heuristics.CUT_LEVEL))
-    cut = options.grid.L and options.geometry.truncates
+    cut = options.grid.L and options.geometry.truncates(scheme.grid)
     if cut and length < 0.99 * widest._extent(_heuristics.CUT_LEVEL):
         messages.append(
             f"L = {length:g} cuts off {widest!r}, the rest of which then counts as mean field: "
@@ -70,7 +77,7 @@ def _grid_warnings(options: SolveOptions, scheme: Scheme) -> list[str]:
 
 def lost_mass(options: SolveOptions, stored: Mapping[Any, Any]) -> str | None:
     """Format 1 was computed with each kernel cut at L and the rest scaled up. This says so where it matters."""
-    if stored["format_version"] > 1 or not options.needs_grid or not options.geometry.truncates:
+    if stored["format_version"] > 1 or not options.needs_grid or not options.geometry.truncates(options.grid):
         return None
     grid = Scheme.from_table(stored).grid
     share = max(tail_share(grid, options.model.dim, kernel) for kernel in kernels(options.model))
@@ -85,7 +92,7 @@ def lost_mass(options: SolveOptions, stored: Mapping[Any, Any]) -> str | None:
 def tolerance_warnings(options: SolveOptions, trial: Trial, extended: bool) -> list[str]:
     """An error in g, or one from what the user fixed, counts only against a given `tol`."""
     scheme, errors = trial.scheme, trial.errors if options.tol else trial.estimate.density
-    bound = options.tol or _heuristics.FAIR
+    bound = options.tol or options.geometry.fair
     if errors.total <= bound or (is_met(options, trial) and not options.tol):
         return []
     sources = {  # what the user fixed of each, how to mend it, and what it is
@@ -132,9 +139,7 @@ def late_warnings(options: SolveOptions, run: Run) -> list[str]:
             f"g(L) is still {excess:.2g} away from 1 at L = {options.grid.L:g}, "
             "so the domain cuts off correlations: raise L, and N with it"
         )
-    if not options.closure.keeps_sign and (
-        np.any(history.stacked("density") < 0) or np.any(history.stacked("g") < 1 - geometry.g_floor(history))
-    ):
+    if not options.closure.keeps_sign and geometry.is_negative(history):
         messages.append(
             f'the {name} closure gave a negative density or g, which no population has: use closure="ksa" or "fk"'
         )

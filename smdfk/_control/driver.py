@@ -61,9 +61,11 @@ def drive(
         run, trial = _refine(solver, scheme, [] if before.extended else [*before.trials], recorder)
 
     if trial:
-        report.stats["error_estimate"] = trial.errors.total
+        inherited = options.origin.error if options.origin else 0.0
+        report.stats["error_estimate"] = trial.errors.total + inherited
         report.stats |= {
-            f"{name}_error_estimate": errors.total for name, errors in trial.estimate._asdict().items()
+            f"{name}_error_estimate": errors.total + inherited
+            for name, errors in trial.estimate._asdict().items()
         }
         report.warnings += diagnostics.tolerance_warnings(
             options, trial, before.extended and before.trials is None
@@ -74,7 +76,8 @@ def drive(
     if recorder:
         recorder.finished(run, dataset)
     report.raise_warnings()  # only once all is stored, in case warnings are errors
-    return Result(options.model, dataset, States(options.model, run.scheme, run, directory))
+    states = States(options.model, run.scheme, run, directory, options.origin.run if options.origin else None)
+    return Result(options.model, dataset, states, options.tables(run.scheme))
 
 
 def _refine(

@@ -231,8 +231,10 @@ def _domain_error(
 ) -> Floats:
     """The error at the boundary goes with what is left of g − 1 there."""
     geometry = options.geometry
-    if not geometry.truncates or short is None:
-        return FAILED * geometry.truncates
+    if not geometry.truncates(scheme.grid):
+        return NONE
+    if short is None:
+        return FAILED
     if options.finite_size:  # g tends to ζ⁽²⁾, not 1, so only the inner part can converge
         return geometry.difference(long, short, share=0.5)
     if scheme.grid.quadrature == "radial":  # its end is faded out, so nothing is left there

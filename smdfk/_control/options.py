@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 from smdfk import _checks, _heuristics
+from smdfk._control.origin import Origin
 from smdfk._equations.closures import Closure, checked_closure
 from smdfk._equations.grid import Grid
 from smdfk._equations.layout import Layout
@@ -47,15 +49,21 @@ class SolveOptions:
     finite_size: int | None = None
     snapshot_every: float | None = None
     keep_snapshots: int | None = None
+    origin: Origin | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        _checks.set_frozen(self, grid=self.geometry.checked_grid(self.grid))
+        if self.origin and self.finite_size:
+            raise _checks.refuse(
+                "finite_size", self.finite_size, "it is for a random start; leave it or start out"
+            )
+        grid = self.origin.checked_grid(self.model, self.grid) if self.origin else self.grid
+        _checks.set_frozen(self, grid=self.geometry.checked_grid(grid, bool(self.finite_size)))
         if self.grid.quadrature == "radial" and self.closure.order == 3:
             raise _checks.refuse(
                 "quadrature", "radial", 'triplets need a lattice; give "matched", or a pair closure'
             )
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
         return geometry_of(self.model)
 
@@ -68,13 +76,13 @@ class SolveOptions:
 
     @property
     def target(self) -> float:
-        return self.tol or (
-            _heuristics.SCREENED_TOL if self.closure.screened else _heuristics.DEFAULT_TOL[self.model.dim]
-        )
+        return self.tol or (_heuristics.SCREENED_TOL if self.closure.screened else self.geometry.usual_tol)
 
     @property
     def checked(self) -> bool:
         """Whether the error is estimated: that is skipped only for a grid given in full with no `tol`."""
+        if self.origin and self.origin.pins(self.model):
+            return False
         return self.tol is not None or self.grid.L is None or self.grid.N is None
 
     def allowed_seconds(self, error: float) -> float:
@@ -82,9 +90,9 @@ class SolveOptions:
         if self.cost_limit or self.tol:
             limits = _heuristics.SMOOTH_COST_LIMIT if is_smooth(self.model) else _heuristics.ROUGH_COST_LIMIT
             return self.cost_limit or limits[self.model.dim]
-        if error > _heuristics.FAIR:
+        if error > self.geometry.fair:
             return _heuristics.REACHING
-        pairs = self.closure.order == 2 and self.geometry.truncates
+        pairs = self.closure.order == 2 and "x" not in self.geometry.axes["density"]
         return _heuristics.POLISHING_PAIRS if pairs else _heuristics.POLISHING[self.model.dim]
 
     @property
@@ -99,7 +107,9 @@ class SolveOptions:
         assert self.t_end is not None
         if self.times is not None:
             return list(self.times)
-        return schedule.default_times(self.model, self.t_end, None if self.method == "adaptive" else self.dt)
+        return schedule.default_times(
+            self.model, self.t_end, None if self.method == "adaptive" else self.dt, self.geometry.thinning
+        )
 
     def to_table(self) -> document.Table:
         table = (
@@ -108,6 +118,11 @@ class SolveOptions:
             | {"closure": self.closure.name}
         )
         return {key: table[key] for key in SOLVE_KEYS if key in table}
+
+    def tables(self, scheme: Scheme | None) -> dict[str, document.Table]:
+        """Those of `run.toml`."""
+        found = {"solve": self.to_table()} | ({"plan": scheme.to_table()} if scheme else {})
+        return found | ({"origin": {"error": self.origin.error}} if self.origin else {})
 
 
 def solve_options(
@@ -148,9 +163,12 @@ def solve_options(
         checked_closure(closure),
         _checks.instance("grid", grid, Grid, "a Grid, such as Grid(L=2, N=100)"),
         **values,
+        origin=keywords.get("origin"),
     )
 
 
-def stored_options(model: Model, content: document.Table) -> SolveOptions:
+def stored_options(model: Model, content: document.Table, origin: Origin | None = None) -> SolveOptions:
     with document.located("[solve]"):
-        return solve_options(model, **fold_grid(document.entries(content.get("solve", {}), SOLVE_KEYS)))
+        return solve_options(
+            model, origin=origin, **fold_grid(document.entries(content.get("solve", {}), SOLVE_KEYS))
+        )

@@ -14,13 +14,14 @@ from smdfk._errors import SolverError
 from smdfk._integrate.history import History
 from smdfk._integrate.schedule import time_scale
 from smdfk._integrate.scheme import Scheme
-from smdfk._model.reactions import has_jumps
+from smdfk._model.reactions import has_jumps, kernels
 from smdfk._progress import Progress
 
 
 def after_pilot_run(options: SolveOptions, scheme: Scheme, threads: int) -> Scheme:
     """The most accurate scheme that is affordable with the domain that it needs, or else the given one."""
     open_grid = options.needs_grid and not (options.grid.L or options.grid.N)
+    open_grid = open_grid and bool(kernels(options.model))
     if not open_grid or options.closure.order < 3 or options.finite_size or options.t_end == 0:
         return scheme
     history = _pilot_run(options, scheme)
@@ -51,6 +52,8 @@ def _pilot_run(options: SolveOptions, scheme: Scheme) -> History | None:
     length = _heuristics.PILOT_DOMAIN * sizes(scheme.grid)[0]
     count = min(round(length / planning.kernel_spacing(options.model, _heuristics.PILOT_TOL)), MAX_N)
     grid = replace(scheme.grid, L=length, N=max(_heuristics.FEWEST_STEPS, count), quadrature="trapezoid")
+    if "x" in options.geometry.axes["density"]:  # its sites must fit the habitat
+        grid = options.geometry.resized(options.grid, length, scheme.grid.h)
     step_tol = max(scheme.step_tol, _heuristics.PILOT_FINEST) / 10
     if scheme.mesh:
         grid, step_tol = (
@@ -67,6 +70,7 @@ def _pilot_run(options: SolveOptions, scheme: Scheme) -> History | None:
         return None
     try:
         looks = replace(options, t_end=end, times=times, snapshot_every=None)
-        return make_solver(looks, 1, Progress(False)).run(pilot).history
+        history = make_solver(looks, 1, Progress(False)).run(pilot).history
     except SolverError:
         return None
+    return history if "r" in history.coordinates else None

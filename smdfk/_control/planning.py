@@ -59,12 +59,12 @@ def first_schemes(options: SolveOptions, threads: int, plain: bool = False) -> I
         scheme = Scheme(options.closure, _first_grid(options, aim), method, dt, step_tol, options.finite_size)
         scheme = geometry.completed(replace(scheme, stabilised=scheme.adaptive and not given), aim)
         if options.grid == Grid() and options.needs_grid and not (options.finite_size or plain):
-            quick = _heuristics.QUICK[options.closure.order] * (1 + options.closure.screened)
+            quick = _heuristics.QUICK[max(options.closure.order, 2)] * (1 + options.closure.screened)
             scheme = geometry.quicker(scheme, aim, cost.seconds(options, scheme) > quick)
             magnified = sum(abs(power) for power, _ in scheme.parts())
             scheme = replace(scheme, step_tol=step_tol / math.sqrt(magnified))
         yield aim, cost.within_memory(options, _seeing_features(options, scheme, aim), threads)
-        if aim >= (_heuristics.LOOSEST_MATCH if scheme.mesh else _heuristics.LOOSEST_AIM) or given:
+        if aim >= (_heuristics.LOOSEST_MATCH if scheme.mesh else geometry.loosest_aim) or given:
             return
         aim *= _heuristics.LOOSER_AIM
 

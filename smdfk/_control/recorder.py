@@ -11,7 +11,7 @@ from smdfk._errors import SmdfkError
 from smdfk._integrate.schedule import snapshot_times
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.time_loop import Observer, Run
-from smdfk._io import files
+from smdfk._io import files, snapshots
 from smdfk._io.directory import RunDirectory
 
 # moments.nc is written whole each time, so not at every output of a quick run.
@@ -31,6 +31,8 @@ class Recorder(Observer):
         self._directory, self._report, self._options = directory, report, report.options
         self.stored, self._written = stored, 0.0
         self._snapshot_times = set(snapshot_times(self._options.snapshot_every, self._options.t_end or 0.0))
+        if stored is None and self._options.origin:
+            snapshots.write_snapshot(directory.start_file, self._options.origin.run)
         if stored is None and self._options.t_end is not None:
             self._write_settings()
 
@@ -70,9 +72,7 @@ class Recorder(Observer):
         files.write_dataset(self._directory.moments_file, dataset)
 
     def _write_settings(self) -> None:
-        tables = {"solve": self._options.to_table()} | (
-            {"plan": self.stored.to_table()} if self.stored else {}
-        )
+        tables = self._options.tables(self.stored)
         if self.trials is not None:
             tables["refining"] = {"trials": [trial.to_table() for trial in self.trials]}
         self._directory.write_settings(self._options.model, **tables)

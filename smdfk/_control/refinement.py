@@ -66,8 +66,8 @@ def next_scheme(options: SolveOptions, trials: Sequence[Trial], threads: int) ->
             return None
     spent = sum(trial.seconds for trial in trials)
     refined = _refined(options, last, errors, options.allowed_seconds(0) - spent, threads)
-    if not (refined or options.tol) and best(options, trials).estimate.density.total > _heuristics.FAIR:
-        fair = replace(options, tol=_heuristics.FAIR)
+    if not (refined or options.tol) and best(options, trials).estimate.density.total > options.geometry.fair:
+        fair = replace(options, tol=options.geometry.fair)
         refined = _refined(fair, last, last.estimate.density, options.allowed_seconds(1) - spent, threads)
     return None if refined in [trial.scheme for trial in trials] else refined
 

@@ -33,6 +33,7 @@ class Report:
         stats |= self.stats | ({"outcome": _outcome(run)} if steady else {})
         stats |= {"seconds": time.perf_counter() - self._began}
         settings = run.scheme.to_table() | {"tol": options.target, "t_end": options.t_end}
+        settings |= {"start": "result"} if options.origin else {}
         kind = "steady" if steady else "solve"
         record = datasets.attributes(kind, options.model, settings, stats, self.warnings, finished)
         return datasets.from_history(options.model, run.history, record)

@@ -17,7 +17,7 @@ from smdfk._integrate.schedule import snapshot_times
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.steady import SteadySearch
 from smdfk._integrate.steppers import StepperState
-from smdfk._integrate.time_loop import Observer, Part, Run, first_state, integrate
+from smdfk._integrate.time_loop import Observer, Part, Run, integrate
 from smdfk._model.reactions import reactions
 from smdfk._progress import Progress
 
@@ -76,10 +76,15 @@ class _TimeSolver(Solver):
         self._outputs = sorted({*earlier, *(time for time in options.output_times() if time >= now)})
         self._stops, self._snapshot = snapshot_times(options.snapshot_every, options.t_end or 0.0), snapshot
 
+    def _first(self, scheme: Scheme) -> Part:
+        layout, origin = self.options.layout(scheme), self.options.origin
+        state = origin.state_on(layout) if origin else layout.start(scheme.finite_size)
+        return Part(layout, scheme, History(layout.coordinates), StepperState(state))
+
     def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
         geometry, start, self._snapshot = self.options.geometry, self._snapshot, None
         if start is None:
-            parts = [first_state(self.options.layout(part), part) for _, part in scheme.parts()]
+            parts = [self._first(part) for _, part in scheme.parts()]
             start = Run(scheme, History(geometry.coordinates(scheme)), parts)
         watching = self._progress, observer or Observer()
         with _machine.one_blas_thread():

@@ -39,10 +39,10 @@ class Triplets(Protocol):
 class Equations(ABC):
     """A geometry supplies the density and pair equations, and for FK its `triplets`."""
 
-    def __init__(self, layout: Layout, triplets: Triplets | None) -> None:
+    def __init__(self, layout: Layout, triplets: Triplets | None, threads: int = 1) -> None:
         self.layout, self._triplets = layout, triplets
-        self.threads = triplets.threads if triplets else 1
-        self._repeats = layout.repeats() if layout.closure.order == 3 and layout.species > 1 else None
+        self.threads = triplets.threads if triplets else threads
+        self._repeats = layout.repeats() if layout.closure.order == 3 else None
         self._tuner = ThreadTuner(self.threads)
         self.evaluations = 0
         self.limited = False  # whether the last right-hand side had to limit the closure

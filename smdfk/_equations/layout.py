@@ -15,9 +15,9 @@ from smdfk._equations.closures import Closure, correlation
 from smdfk._equations.grid import Grid, sizes
 from smdfk._equations.stencils import GridReaction, Stencil, grid_reactions, misfit, reach_in_steps, stencil
 from smdfk._heuristics import EXTINCT, NEWCOMER, RARE
-from smdfk._model.habitat import greatest
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
+from smdfk._model.profiles import greatest
 from smdfk._model.reactions import is_supplied, peak_rates, reactions
 
 if TYPE_CHECKING:
@@ -184,6 +184,14 @@ class Layout(ABC):
         """An FK state from the state of a pair closure, with the Kirkwood product as its triplets."""
         raise NotImplementedError
 
+    def pair_distances(self) -> Floats:
+        """Of the stored pairs, in a geometry that `regrids`."""
+        raise NotImplementedError
+
+    def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
+        """Likewise, where the second and third points of these packed triplets are, from the first."""
+        raise NotImplementedError
+
     def _symmetric_triplets(self) -> Symmetries:
         raise NotImplementedError
 
@@ -192,6 +200,8 @@ class Layout(ABC):
 
         With several species, a triplet that has a symmetry of its own is stored under several names.
         """
+        if self.species == 1:
+            return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
         names = np.indices((self.species,) * 3).reshape(3, -1)
         size, places = self.spatial_shape(3)[0], self.species ** np.arange(2, -1, -1)
         copies, originals = [], []
@@ -258,9 +268,9 @@ class Layout(ABC):
         """The most grid steps from the first point of a triplet at which G is of use."""
         return self.N
 
-    def anchor(self, x: float | None) -> int:
+    def anchor(self, x: object) -> Integers:
         """The node nearest x, which serves as the first point of a triplet."""
-        return 0
+        return np.zeros(self.model.dim, dtype=np.int64)
 
     @abstractmethod
     def _density_at(self, state: Floats, point: Integers) -> Floats:
@@ -298,7 +308,8 @@ class Layout(ABC):
             return closed
         index, order = self.locate(*points)
         names = np.indices((self.species,) * 3).reshape(3, *(self.species,) * 3, *(1,) * index.ndim)
-        stored = self.split(state)[2][(*(np.choose(point, names) for point in order), np.maximum(index, 0))]
+        packed = self.split(state)[2].reshape(*(self.species,) * 3, -1)
+        stored = packed[(*(np.choose(point, names) for point in order), np.maximum(index, 0))]
         first, second, third = (self._density_at(state, point) for point in points)
         stored = correlation(stored, first[:, None, None], second[:, None], third)
         return np.where(index >= 0, stored, closed if self.grid.boundary == "ksa" else closed * 0 + 1)

@@ -1,7 +1,7 @@
 """Kernels and reactions on a grid."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -78,18 +78,31 @@ def reach_in_steps(kernel: Kernel, grid: Grid) -> int:
     return math.ceil(min(kernel.reach / grid.h - 0.5 - 1e-9, sizes(grid)[1]))
 
 
-def stencil(grid: Grid, dim: int, kernel: Kernel, strength: float = 1.0, spreading: bool = False) -> Stencil:
-    """Scaled so that its discrete integral and its tail make `strength`; otherwise the far field would drift."""
+def stencil(
+    grid: Grid,
+    dim: int,
+    kernel: Kernel,
+    strength: float = 1.0,
+    spreading: bool = False,
+    stretch: Sequence[float] = (),
+) -> Stencil:
+    """Scaled so that its discrete integral and its tail make `strength`; otherwise the far field would drift.
+
+    The steps along each axis may be longer than h by their `stretch`.
+    """
     if dim > 1 and kernel._separable(spreading):
-        line = stencil(grid, 1, kernel, abs(strength) ** (1 / dim))
+        lines = [
+            stencil(grid, 1, kernel, abs(strength) ** (1 / dim), False, stretch[axis : axis + 1])
+            for axis in range(dim)
+        ]
         values, weights = (
-            np.sign(strength) * reduce(np.multiply.outer, [part] * dim)
-            for part in (line.values, line.weights)
+            np.sign(strength) * reduce(np.multiply.outer, [getattr(line, part) for line in lines])
+            for part in ("values", "weights")
         )
         return Stencil(
-            values, weights, strength * (1 - (1 - tail_share(grid, 1, kernel)) ** dim), line.weights
+            values, weights, strength * (1 - (1 - tail_share(grid, 1, kernel)) ** dim), lines[0].weights
         )
-    (values, weights, total), tail = sampled(grid, dim, kernel), tail_share(grid, dim, kernel)
+    (values, weights, total), tail = sampled(grid, dim, kernel, stretch), tail_share(grid, dim, kernel)
     if not total > 0 and tail < 1:
         raise ModelError(f"{kernel!r} is zero at every node of {grid}: raise N, or L if it lies further out")
     scale = strength * (1 - tail) / (total or 1.0)
@@ -109,12 +122,14 @@ def tail_share(grid: Grid, dim: int, kernel: Kernel) -> float:
     return kernel._outside(sizes(grid)[0] * (1 + 1e-12), dim)
 
 
-def sampled(grid: Grid, dim: int, kernel: Kernel) -> tuple[Floats, Floats, float]:
+def sampled(
+    grid: Grid, dim: int, kernel: Kernel, stretch: Sequence[float] = ()
+) -> tuple[Floats, Floats, float]:
     """The kernel's profile at the nodes, the same with quadrature weights, and its discrete integral."""
     steps = np.arange(reach_in_steps(kernel, grid) + 1.0)
-    distance = np.sqrt(reduce(np.add.outer, [steps**2] * dim))
+    distance = np.sqrt(reduce(np.add.outer, [(steps * factor) ** 2 for factor in stretch or [1] * dim]))
     values, counts = kernel._at_nodes(distance, grid.h), multiplicity(len(steps) - 1, dim)
-    rule = reduce(np.multiply.outer, [_quadrature(grid)[: len(steps)]] * dim)
+    rule = reduce(np.multiply.outer, [_quadrature(grid)[: len(steps)]] * dim) * math.prod(stretch)
     if kernel._pointed:  # the centre takes what mass the other nodes leave
         values.flat[0] = 0
         rest = kernel._mass(dim) * (1 - tail_share(grid, dim, kernel)) - np.sum(values * rule * counts)

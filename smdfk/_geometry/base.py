@@ -14,13 +14,15 @@ from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import Closure
 from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._equations.layout import Layout
+from smdfk._equations.stencils import tail_share
+from smdfk._geometry.interpolation import band_limited, is_even, resampled
 from smdfk._integrate.history import History
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.time_loop import Run
-from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
-from smdfk._model.reactions import Reaction
+from smdfk._model.profiles import Varying
+from smdfk._model.reactions import Reaction, has_jumps, is_smooth, kernels
 
 MAX_BINS = 10_000
 # A correlation, from mean counts over [slot, species, total and then sites], mean pair counts, and how many
@@ -36,18 +38,34 @@ class Geometry(ABC):
     axes: ClassVar[dict[str, tuple[str, ...]]]
     # The variable that a sweep keeps along its last axis.
     swept: ClassVar[str]
-    # Whether L cuts off correlations, and so is a source of error.
-    truncates: ClassVar[bool]
+    # The variable that has g by distance, whose tail L cuts off.
+    radial: ClassVar[str] = "g"
+    # The error that a run with no `tol` tries hard to reach in the density, and the one that it never aims above.
+    fair: ClassVar[float] = _heuristics.FAIR
+    loosest_aim: ClassVar[float] = _heuristics.LOOSEST_AIM
     # Below this share of its peak a density is as good as gone, and its error counts as absolute.
     gone: ClassVar[float]
+    # How much further apart than usual its output times are.
+    thinning: ClassVar[float] = 1.0
     # Whether a simulation can count G.
     counts_triplets: ClassVar[bool] = False
 
     @abstractmethod
     def layout(self, closure: Closure, grid: Grid) -> Layout: ...
 
-    def checked_grid(self, grid: Grid) -> Grid:
-        """The user's grid with what this geometry fixes, unless it asks for what cannot be."""
+    def truncates(self, grid: Grid) -> bool:
+        """Whether L cuts off correlations, and so is a source of error."""
+        return True
+
+    @property
+    def usual_tol(self) -> float:
+        return _heuristics.DEFAULT_TOL[self.model.dim]
+
+    def checked_grid(self, grid: Grid, everywhere: bool = False) -> Grid:
+        """The user's grid with what this geometry fixes, unless it asks for what cannot be.
+
+        The start may be correlated `everywhere`.
+        """
         if grid.boundary != "ksa":
             raise _checks.refuse(
                 "boundary", grid.boundary, "it is for one dimension with no habitat; leave it out"
@@ -90,9 +108,12 @@ class Geometry(ABC):
     def needs_grid(self, closure: Closure) -> bool:
         """Whether the answer depends on one."""
 
-    @abstractmethod
     def first_size(self, spacing: float, tol: float) -> tuple[float, float]:
         """L and h for that tolerance, given the spacing that the kernels need."""
+        reach = max(
+            (max(kernel._extent(tol), 2 * kernel._scale) for kernel in kernels(self.model)), default=0.0
+        )
+        return _heuristics.DOMAIN_MARGIN * reach, spacing
 
     def resized(self, given: Grid, length: float, spacing: float) -> Grid:
         """A grid of about that length and spacing, as far as the user left them open."""
@@ -126,20 +147,62 @@ class Geometry(ABC):
         return 0.0
 
     def beyond(self, grid: Grid) -> float:
-        """The error of taking the kernels past L as mean field."""
-        return 0.0
+        """The error of taking the kernels past L as mean field: a tail's mass, times its height against the peak."""
+        length, dim, cut = sizes(grid)[0], self.model.dim, kernels(self.model) * self.truncates(grid)
+        return max((tail_share(grid, dim, kernel) * kernel._height(length) for kernel in cut), default=0.0)
 
     def warnings(self) -> list[str]:
         """What is suspect in the model's use of this space."""
         return []
 
+    def by_distance(self, dataset: Any) -> tuple[Floats, Floats]:
+        """A result's distances, and g over (t, species, neighbour, r). In a habitat that is its mean over the pairs."""
+        return dataset["r"].values, dataset[self.radial].values
+
+    def between(self, r: Floats, g: Floats, points: Floats) -> Floats:
+        """A closure's g by distance, at other distances."""
+        if is_smooth(self.model) and is_even(r):
+            found = band_limited(r, g, points)
+        else:
+            found = resampled(r, g, np.minimum(points, r[-1]), not has_jumps(self.model))
+        return np.where(points > r[-1], 1 + 0 * g[..., :1], found)
+
+    @property
+    def space(self) -> object:
+        """It is the same for models that live in the same one."""
+        return self.model.dim, self.model.habitat
+
+    @property
+    def regrids(self) -> bool:
+        """Whether a state can be carried to another grid."""
+        return False
+
+    def radial_floor(self, history: History) -> Floats:
+        """As `g_floor`, for g by distance."""
+        return self.g_floor(history)
+
+    def excess(self, history: History) -> Floats:
+        """The largest |g − 1| at each distance, at any time."""
+        scaled = np.nan_to_num(np.abs(history.stacked(self.radial) - 1) / self.radial_floor(history))
+        return np.asarray(scaled.reshape(-1, scaled.shape[-1]).max(axis=0))
+
     def tail(self, history: History, start: float = math.inf) -> float:
         """What is left of |g − 1| from that distance on, or else where L cuts it off."""
-        return 0.0
+        excess = self.excess(history)
+        return float(
+            excess[-max(2, len(excess) // 16, int(np.sum(history.coordinates["r"] >= start))) :].max()
+        )
 
     def extent(self, history: History, level: float) -> float:
-        """The distance out to which |g − 1| passes that level, if L truncates."""
-        return 0.0
+        """The distance out to which |g − 1| passes that level."""
+        return float(history.coordinates["r"][self.excess(history) > level].max(initial=0.0))
+
+    def is_negative(self, history: History) -> bool:
+        """Whether a density is, or a g that matters."""
+        name, floor = ("g", self.g_floor) if "g" in history.records[0] else (self.radial, self.radial_floor)
+        return bool(
+            np.any(history.stacked("density") < 0) or np.any(history.stacked(name) < 1 - floor(history))
+        )
 
     @abstractmethod
     def pair_product(self, density: Floats) -> Floats:
@@ -181,32 +244,50 @@ class Box(ABC):
     """Where a simulation takes place, and the bins that it counts in."""
 
     model: Model
-    side: float
+    sides: tuple[float, ...]
     bins: int
     r_max: float | None = None  # pairs are counted by distance out to here, or else by their places
-    origin: float = 0.0
+    centred: bool = False
     absorbing: bool = False
 
     def __post_init__(self) -> None:
         _checks.set_frozen(self, bins=_checks.integer("bins", self.bins, 1, MAX_BINS))
 
     @property
+    def size(self) -> float | list[float]:
+        """As the user would give it."""
+        return self.sides[0] if len(set(self.sides)) == 1 else list(self.sides)
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.sides)
+
+    @property
+    def origin(self) -> Floats:
+        return np.array([-side / 2 if self.centred else 0.0 for side in self.sides])
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        """How many stretches individuals are counted in along each axis, if they are counted by place."""
+        return ()
+
+    @property
     def sites(self) -> int:
-        """How many places individuals are counted in."""
-        return 0 if self.r_max else self.bins
+        return math.prod(self.cells) * bool(self.cells)
+
+    @property
+    def shells(self) -> int:
+        return self.bins if self.r_max else 0
 
     @property
     def edges(self) -> Floats:
-        return np.linspace(self.origin, self.origin + (self.r_max or self.side), self.bins + 1)
+        """Of the shells."""
+        return np.linspace(0, self.r_max or 0, self.shells + 1)
 
     @property
-    def centres(self) -> Floats:
-        return (self.edges[:-1] + self.edges[1:]) / 2
-
-    @property
-    def samples(self) -> Floats:
-        """Points spread evenly through each bin, over [bin, point]."""
-        return self.centres[:, None] + (self.r_max or self.side) / self.bins * (np.arange(8) - 3.5) / 8
+    def coordinates(self) -> dict[str, Floats]:
+        """The centres of the bins."""
+        return {"r": (self.edges[:-1] + self.edges[1:]) / 2}
 
     @abstractmethod
     def densities(self, counts: Floats) -> dict[str, Floats]:
@@ -218,6 +299,24 @@ class Box(ABC):
     @abstractmethod
     def binned(self, solved: Any) -> tuple[Floats, Floats]:
         """The density and g of a closure's dataset, as they would be counted here."""
+
+
+def widest_kernel(model: Model) -> float:
+    return max(
+        (min(kernel._extent(1e-4), 4.1 * kernel._extent(0.1)) for kernel in kernels(model)), default=0.0
+    )
+
+
+def pair_reach(model: Model, sides: tuple[float, ...], given: object) -> float:
+    """`r_max` of a simulation."""
+    side = min(sides)
+    usual = min(side / 2, float(f"{1.4 * widest_kernel(model):.2g}") or side / 10)
+    r_max = _checks.positive("r_max", usual if given is None else given)
+    if r_max > side / 2:
+        raise _checks.refuse(
+            "r_max", r_max, f"distances in this box end at {side / 2:g}; lower it, or raise box"
+        )
+    return r_max
 
 
 def relative(first: Floats, second: Floats, floor: float | Floats) -> float:

@@ -14,8 +14,8 @@ from smdfk._errors import SolverError
 from smdfk._integrate import schedule
 from smdfk._integrate.steppers import StepperState, make_stepper
 from smdfk._integrate.tableaux import METHODS
-from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
+from smdfk._model.profiles import greatest
 from smdfk._model.reactions import is_supplied, reactions
 from smdfk._progress import Progress
 

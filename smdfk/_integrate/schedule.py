@@ -26,6 +26,18 @@ def tidy(time: float) -> float:
     return float(f"{time:.14g}")
 
 
+def rounded(values: Sequence[float]) -> list[float]:
+    """Less the noise that `arange` and `linspace` leave on round values, unless that would merge two."""
+    largest = max(map(abs, values), default=0.0)
+    crossing = min(values, default=0.0) < 0  # a range through zero leaves noise of the size of its ends
+    near = [0.0 if crossing and abs(value) < 4e-16 * largest else float(f"{value:.10g}") for value in values]
+    found = [
+        new if abs(new - old) <= 4 * math.ulp(largest if crossing else old) else old
+        for new, old in zip(near, values, strict=True)
+    ]
+    return found if len(set(found)) == len(set(values)) else list(values)
+
+
 def time_scale(model: Model) -> float:
     """About how long the quickest individual waits for an event."""
     return 1 / (peak_rates(model).single or 1.0)
@@ -54,15 +66,15 @@ def safe_step(model: Model, closure: Closure) -> float:
     return round_down(1 / fastest_rate(model, closure.order) / closure.stiffness)
 
 
-def default_times(model: Model, t_end: float, dt: float | None) -> list[float]:
+def default_times(model: Model, t_end: float, dt: float | None, thinning: float = 1.0) -> list[float]:
     """Round times that thin out as t grows, moved onto the steps of a fixed `dt`.
 
     Only the last depends on `t_end`, so a run that is extended records the same times as a longer one.
     """
-    finest = round_down(time_scale(model) / 2)
+    finest = round_down(thinning * time_scale(model) / 2)
     times, time = [0.0], 0.0
     while time < t_end:
-        spacing = round_down(max(finest, time / 25))
+        spacing = round_down(max(finest, thinning * time / 25))
         time = tidy((math.floor(time / spacing + 1e-9) + 1) * spacing)
         times.append(tidy(round(time / dt) * dt) if dt else time)
     return sorted({time for time in times if time < t_end * (1 - 1e-12)} | {t_end})
@@ -79,12 +91,13 @@ def checked_times(times: object, t_end: object) -> tuple[tuple[float, ...] | Non
     if times is None:
         if t_end is None:
             raise _checks.refuse("t_end", None, "say when to stop, with t_end or a list of times")
-        return None, _checks.non_negative("t_end", t_end)
+        return None, rounded([_checks.non_negative("t_end", t_end)])[0]
     values = [_checks.non_negative("times", time) for time in _checks.sequence("times", times, MAX_TIMES)]
+    values = rounded(values)
     if not values or np.any(np.diff(values) <= 0):
         raise _checks.refuse("times", values, "give one or more times in rising order, each once")
     end = values[-1] if t_end is None else _checks.non_negative("t_end", t_end)
-    if end < values[-1]:
+    if end < values[-1] * (1 - 1e-14):
         raise _checks.refuse("t_end", t_end, f"times go on to {values[-1]:g}; leave t_end out, or raise it")
     if math.isclose(end, values[-1]):
         return tuple(values), values[-1]

@@ -27,7 +27,7 @@ def growth_rate(system: RelativeRates, state: Floats) -> float:
     layout.fill_uncorrelated(direction, np.exp(signs * noise))
     # Each tuple of species counts equally, however many entries it has.
     weights = np.repeat(np.diff(layout.edges) ** -0.5, np.diff(layout.edges))
-    direction = weights * np.log(direction) * (state != 0)
+    direction = weights * np.log(np.where(state != 0, direction, 1))
     if not direction.any():
         return -np.inf
     neutral = _heuristics.NEUTRAL / schedule.time_scale(layout.model)

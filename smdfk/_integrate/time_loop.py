@@ -52,10 +52,6 @@ class Observer:
         """The state is not `intact` if a step had begun to overwrite it."""
 
 
-def first_state(layout: Layout, scheme: Scheme) -> Part:
-    return Part(layout, scheme, History(layout.coordinates), StepperState(layout.start(scheme.finite_size)))
-
-
 def integrate(
     start: Run,
     outputs: Sequence[float],

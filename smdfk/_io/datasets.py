@@ -40,7 +40,12 @@ def attributes(
 
 
 def from_history(model: Model, history: History, attributes: dict[str, Any]) -> xr.Dataset:
-    names = [name for name in geometry_of(model).axes if all(name in record for record in history.records)]
+    axes = geometry_of(model).axes
+    names = [
+        name
+        for name in axes
+        if all(name in record for record in history.records) and {*axes[name][2:]} <= {*history.coordinates}
+    ]
     return _moments(
         model, history.times, history.coordinates, {name: history.stacked(name) for name in names}, attributes
     )
@@ -54,29 +59,40 @@ def to_history(model: Model, dataset: xr.Dataset, coordinates: dict[str, Floats]
     )
 
 
-class _Unity(BackendArray):
-    """1 over (t, species, neighbour, x, y), and NaN where either density has vanished."""
+class _Unfolded(BackendArray):
+    """g over (t, species, neighbour, x, y): as stored within L, 1 elsewhere, and NaN where a density has vanished."""
 
-    def __init__(self, density: Floats) -> None:
-        self._density, self.dtype = density, density.dtype
+    def __init__(self, density: Floats, near: Floats | None) -> None:
+        self._density, self._near, self.dtype = density, near, density.dtype
         self.shape = (*density.shape[:2], *density.shape[1:], density.shape[2])
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._part)
 
     def _part(self, key: tuple[Any, ...]) -> Floats:
-        factors = self._density[:, :, None, :, None], self._density[:, None, :, None]
-        first, second = (np.broadcast_to(factor, self.shape)[key] for factor in factors)
+        t, a, b, x, y = (
+            np.broadcast_to(axis, self.shape)[key] for axis in np.indices(self.shape, sparse=True)
+        )
+        first, second = self._density[t, a, x], self._density[t, b, y]
         with np.errstate(over="ignore"):
-            return correlation(first * second, first, second)
+            found = correlation(first * second, first, second)
+        if self._near is None:
+            return found
+        for one, other, start, stop in ((b, a, y, x), (a, b, x, y)):
+            step = (stop - start) % self.shape[-1]
+            stored = self._near[t, one, other, start, step % self._near.shape[-1]]
+            found = np.where((step < self._near.shape[-1]) & ~np.isnan(stored), stored, found)
+        return found
 
 
-def with_unity(model: Model, dataset: xr.Dataset) -> xr.Dataset:
-    """Mean field keeps no table of g in a habitat. Its entries are made when they are asked for."""
+def unfolded(model: Model, dataset: xr.Dataset) -> xr.Dataset:
+    """A habitat keeps no table of g if it is long, or for mean field. Its entries are made when they are asked for."""
     if "g" in dataset:
         return dataset
-    unity = indexing.LazilyIndexedArray(_Unity(dataset["density"].values))
-    return dataset.assign(g=xr.Variable(("t", *geometry_of(model).axes["g"]), unity))
+    source = _Unfolded(dataset["density"].values, dataset["g_near"].values if "g_near" in dataset else None)
+    return dataset.assign(
+        g=xr.Variable(("t", *geometry_of(model).axes["g"]), indexing.LazilyIndexedArray(source))
+    )
 
 
 def _moments(
@@ -102,8 +118,7 @@ def labelled_triplets(model: Model, time: float, values: Floats, **coordinates: 
 
 def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict[str, Any]) -> xr.Dataset:
     model, options = experiment.model, experiment.options
-    count, arrays, centres = len(options.times), estimates.moments(), options.box.centres
-    coordinates = dict.fromkeys(geometry_of(model).axes["g"][2:], centres)
+    count, arrays, coordinates = len(options.times), estimates.moments(), options.box.coordinates
     dataset = _moments(
         model, options.times, coordinates, {name: arrays[name][:count] for name in arrays}, attributes
     )
@@ -111,6 +126,7 @@ def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict
         dataset[AVERAGE + name] = dataset[name].dims[1:], data[count]
     dataset["extinct"] = ("t", "species"), estimates.extinct()[:count]
     if options.triplets:
+        centres = coordinates["r"]
         xi = np.concatenate((-centres[options.triplet_bins - 1 :: -1], centres[: options.triplet_bins]))
         for name, data in zip(("triplet", "triplet_error"), estimates.triplet(), strict=True):
             dataset[name] = labelled_triplets(model, 0, data, xi=xi, xi_prime=xi).drop_vars("t")
@@ -119,7 +135,7 @@ def from_ensemble(experiment: Experiment, estimates: Estimates, attributes: dict
     )
     kept = [item for place, item in enumerate(kept) if item[0] == place]  # an unfinished run may have gaps
     if kept:
-        densities = np.array([counts[:count] for _, (counts, _) in kept]) / options.box.side**model.dim
+        densities = np.array([counts[:count] for _, (counts, _) in kept]) / options.box.volume
         dataset["trajectories"] = ("replicate", "t", "species"), densities
         patterns = [points for _, (_, places) in kept for points in places]
         survivors = np.reshape([len(points) for points in patterns], (len(kept), -1))

@@ -26,6 +26,7 @@ class RunDirectory:
         self.snapshot_folder = self.path / "snapshots"
         self.sweep_file = self.path / "sweep.nc"
         self.sums_file = self.path / "sums.nc"
+        self.start_file = self.path / "start.nc"
         self.point_folder = self.path / "points"
 
     def snapshots(self) -> list[Path]:
@@ -80,6 +81,8 @@ class RunDirectory:
                 "or replace it with overwrite=True (--overwrite)"
             )
         self.clear_results()
+        if self.has(self.settings_file) and b"\n[origin]" in self.settings_file.read_bytes():
+            self.start_file.unlink(missing_ok=True)
         self.settings_file.unlink(missing_ok=True)
 
     def write_settings(self, model: Model, **tables: document.Table) -> None:

@@ -169,7 +169,8 @@ def header(kind: str, model: Model) -> dict[str, Any]:
 def plain_attributes(attributes: Any) -> dict[str, Any]:
     """Python's own types, after a check that the format is one that we read."""
     plain = {
-        key: value.item() if isinstance(value, np.generic) else value for key, value in attributes.items()
+        key: value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+        for key, value in attributes.items()
     }
     if "format_version" not in plain or "smdfk_version" not in plain:
         raise ModelError("smdfk did not write it")

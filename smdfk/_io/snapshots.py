@@ -75,6 +75,14 @@ def snapshot_time(path: Path) -> float:
         return float(files.plain_attributes(netcdf.attrs)["time"])
 
 
+def read_start(path: Path) -> Run:
+    """A snapshot of whatever model and scheme it names."""
+    with _signals.held(), files.reading(path) as file, h5netcdf.File(file, "r") as netcdf:
+        attributes = files.plain_attributes(netcdf.attrs)
+        model, scheme = Model._from_text(attributes["model"]), Scheme.from_table(attributes)
+    return read_snapshot(path, model, scheme)
+
+
 def read_snapshot(path: Path, model: Model, scheme: Scheme) -> Run:
     """With no history, if it is whole and belongs to this model and scheme."""
     parts, geometry = [], geometry_of(model)

@@ -1,6 +1,8 @@
 """Results as short plain text."""
 
+import html
 import math
+import shutil
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,13 +13,27 @@ from smdfk._equations.closures import checked_closure
 from smdfk._geometry import geometry_of
 from smdfk._io.datasets import headline, headline_titles
 from smdfk._model.model import Model
+from smdfk._model.text import html_table
 
 MAX_ROWS = 12
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int | None = None) -> str:
+    """If some of the first columns are `labels`, a table too wide for the terminal comes in blocks that repeat them."""
     widths = [max(len(row[column]) for row in (header, *rows)) for column in range(len(header))]
-    return "\n".join("   ".join(map(str.rjust, row, widths)).rstrip() for row in (header, *rows))
+    room, blocks = max(shutil.get_terminal_size().columns, 80), [list(range(labels or len(header)))]
+    for column in range(len(blocks[0]), len(header)):
+        if sum(widths[index] + 3 for index in blocks[-1]) + widths[column] > room and len(blocks[-1]) > (
+            labels or 0
+        ):
+            blocks.append(blocks[0][:labels])
+        blocks[-1].append(column)
+    return "\n\n".join(
+        "\n".join(
+            "   ".join(row[index].rjust(widths[index]) for index in block).rstrip() for row in (header, *rows)
+        )
+        for block in blocks
+    )
 
 
 def number(value: float, digits: int = 7) -> str:
@@ -61,8 +77,10 @@ def shown_rows(times: Sequence[float]) -> list[int]:
 def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
     """One line on how a result was computed."""
     if attributes["kind"] == "simulation":
-        form = "simulation: {replicates:,} replicates, box = {box:g}, {start} start, seed = {seed}"
-        text = form.format_map(attributes)
+        form = "simulation: {replicates:,} replicates, box = {sides}, {start} start, seed = {seed}"
+        text = form.format_map(
+            {**attributes, "sides": " by ".join(f"{side:g}" for side in np.ravel(attributes["box"]))}
+        )
     else:
         text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
     return text if attributes["finished"] else f"{text} (unfinished)"
@@ -71,7 +89,19 @@ def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
 def describe(
     model: Model, dataset: xr.Dataset, stats: Mapping[str, Any], simulated: xr.Dataset | None = None
 ) -> str:
-    lines = [heading(model, dataset.attrs), "", _moments_table(model, dataset, simulated), ""]
+    moments = table(*_moments_table(model, dataset, simulated), 1)
+    return "\n".join([heading(model, dataset.attrs), "", moments, "", *_remarks(model, dataset, stats)])
+
+
+def describe_in_html(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> str:
+    first, *rest = (
+        f"<p>{html.escape(line)}</p>"
+        for line in (heading(model, dataset.attrs), *_remarks(model, dataset, stats))
+    )
+    return "".join([first, html_table(*_moments_table(model, dataset, None)), *rest])
+
+
+def _remarks(model: Model, dataset: xr.Dataset, stats: Mapping[str, Any]) -> list[str]:
     work = [
         f"{stats[key]:,} {label}"
         for key, label in (("steps", "steps"), ("rhs_evaluations", "right-hand sides"), ("events", "events"))
@@ -81,15 +111,15 @@ def describe(
         duration(stats["seconds"])
         + (f" on {count(stats['threads'], 'thread')}" if "threads" in stats else "")
     )
+    lines = [", ".join(work)]
     if "g_error_estimate" in stats:
-        work.append(
+        lines.append(
             "numerical error {density_error_estimate:.1e} in density and {g_error_estimate:.1e} in g".format_map(
                 stats
             )
         )
     elif "error_estimate" in stats:
-        work.append(f"numerical error {stats['error_estimate']:.1e}")
-    lines.append(", ".join(work))
+        lines.append(f"numerical error {stats['error_estimate']:.1e}")
     if "extinction" in stats.get("outcome", ""):
         gone = [name for name in model.names if not dataset["density"].sel(species=name).any()]
         lines.append(f"{stats['outcome']}: none of {', '.join(gone)} is left")
@@ -99,7 +129,7 @@ def describe(
         )
     if stats.get("stability", "stable") != "stable":
         lines.append(f"this state is {stats['stability']}, not stable")
-    return "\n".join(lines)
+    return lines + ["± is one standard error"] * ("extinct" in dataset)
 
 
 def measured(value: float, error: float) -> str:
@@ -110,7 +140,9 @@ def measured(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def _moments_table(model: Model, dataset: xr.Dataset, simulated: xr.Dataset | None) -> str:
+def _moments_table(
+    model: Model, dataset: xr.Dataset, simulated: xr.Dataset | None
+) -> tuple[list[str], list[list[str]]]:
     times, header = dataset["t"].values.tolist(), ["t", *headline_titles(model.names, dataset)]
     values = headline(dataset)
     if "extinct" not in dataset:
@@ -124,7 +156,7 @@ def _moments_table(model: Model, dataset: xr.Dataset, simulated: xr.Dataset | No
             header.insert(2 + species, "simulation")
             for row, place in zip(rows, shown, strict=True):
                 row.insert(2 + species, cells.get(times[place], ""))
-        return table(header, rows)
+        return header, rows
     errors = headline(dataset, suffix="_error")
     extinct = ["/".join(f"{share:.1%}" for share in shares) for shares in dataset["extinct"].values]
     rows = [
@@ -136,4 +168,4 @@ def _moments_table(model: Model, dataset: xr.Dataset, simulated: xr.Dataset | No
         rows.append(
             ["{average_from:g} to {average_to:g}".format_map(dataset.attrs), *map(measured, *means), ""]
         )
-    return table([*(title.replace("g(0)", "g(first bin)") for title in header), "extinct"], rows)
+    return [*(title.replace("g(0)", "g(first bin)") for title in header), "extinct"], rows

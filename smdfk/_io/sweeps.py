@@ -8,8 +8,9 @@ import xarray as xr
 
 from smdfk._arrays import Floats
 from smdfk._geometry import geometry_of
-from smdfk._geometry.interpolation import resampled
+from smdfk._geometry.interpolation import is_even, resampled
 from smdfk._io import datasets, summary
+from smdfk._io.labels import forgiving
 from smdfk._model.model import Model
 from smdfk._model.reactions import is_smooth
 
@@ -30,24 +31,36 @@ def combine(
     solved = {index: point for index, point in enumerate(points) if not isinstance(point, str)}
     geometry = geometry_of(model)
     profile, total = geometry.swept, datasets.abundance_name(geometry.axes)
-    axis = geometry.axes[profile][-1]
-    nodes = _common_nodes([point[axis].values for point in solved.values()])
+    spatial = [axis for axis in geometry.axes[profile] if axis not in ("species", "neighbour")]
+    nodes = {
+        axis: _common_nodes([point[axis].values for point in solved.values()], len(spatial))
+        for axis in spatial
+    }
     dims = {
         total: ("t", "species"),
         "g0": ("t", "species", "neighbour"),
         profile: ("t", *geometry.axes[profile]),
     }
     dims["error_estimate"] = ()
-    lengths = {"t": len(times), "species": len(names), "neighbour": len(names), axis: len(nodes)}
+    lengths = {"t": len(times), "species": len(names), "neighbour": len(names)} | {
+        axis: len(nodes[axis]) for axis in nodes
+    }
     arrays = {
         name: np.full((len(points), *map(lengths.__getitem__, own)), np.nan) for name, own in dims.items()
     }
     smooth = is_smooth(model)
     for index, point in solved.items():
         arrays[total][index], arrays["g0"][index] = point[total].values, datasets.contact(point)
-        arrays[profile][index] = resampled(
-            point[axis].values, point[profile].values, nodes, smooth, even=axis == "r"
-        )
+        values = point[profile].values
+        for axis in spatial:
+            values = resampled(
+                point[axis].values,
+                np.moveaxis(values, -len(spatial), -1),
+                nodes[axis],
+                smooth,
+                even=axis == "r",
+            )
+        arrays[profile][index] = values
         arrays["error_estimate"][index] = point.attrs.get("stats_error_estimate", np.nan)
     messages = [point if isinstance(point, str) else str(point.attrs["warnings"]) for point in points]
     status = [
@@ -55,22 +68,25 @@ def combine(
     ]
     variables = {name: (dims[name], data) for name, data in arrays.items()}
     variables |= {"status": ((), np.array(status)), "message": ((), np.array(messages))}
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {
             name: ((*coords, *dims), data.reshape(shape + data.shape[1:]))
             for name, (dims, data) in variables.items()
         },
-        coords | {"t": list(times), "species": names, "neighbour": names, axis: nodes},
+        coords | {"t": list(times), "species": names, "neighbour": names} | nodes,
         attributes,
     )
+    return forgiving(dataset)
 
 
-def _common_nodes(grids: list[Floats]) -> Floats:
+def _common_nodes(grids: list[Floats], dim: int) -> Floats:
     if not grids:
         return np.zeros(1)
     if all(np.array_equal(grid, grids[0]) for grid in grids):
         return grids[0]
-    if any(grid[-1] - grid[0] > 1.5 * len(grid) * (grid[1] - grid[0]) for grid in grids):  # a radial mesh
+    if dim > 1:
+        return max(grids, key=len)
+    if not all(map(is_even, grids)):
         finest, end = min(grid[1] for grid in grids), max(grid[-1] for grid in grids)
         return np.asarray(
             24 * finest * np.sinh(np.linspace(0, np.arcsinh(end / 24 / finest), 2 * COMMON_NODES))
@@ -91,4 +107,4 @@ def sweep_table(dataset: xr.Dataset) -> str:
         ]
         for index in np.ndindex(dataset["status"].shape)
     ]
-    return summary.table(header, rows)
+    return summary.table(header, rows, len(axes))

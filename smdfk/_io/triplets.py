@@ -27,7 +27,7 @@ DEFAULT_STEPS = 1000
 class TripletSource(ABC):
     @abstractmethod
     def window(
-        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+        self, t: float | None, window: float | None, points: int | None = None, x: object = None
     ) -> xr.DataArray:
         """G over a square of offsets, thinned to about `points` on each side of zero."""
 
@@ -40,7 +40,7 @@ class CountedTriplets(TripletSource):
         self._dataset = dataset
 
     def window(
-        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+        self, t: float | None, window: float | None, points: int | None = None, x: object = None
     ) -> xr.DataArray:
         if "triplet" not in self._dataset:
             raise ModelError("this simulation did not count triplets: in one dimension, give triplets=True")
@@ -57,13 +57,18 @@ class States(TripletSource):
     """The last state of a run if it is in memory, and the snapshots if it has a directory."""
 
     def __init__(
-        self, model: Model, scheme: Scheme, last: Run | None, directory: RunDirectory | None
+        self,
+        model: Model,
+        scheme: Scheme,
+        last: Run | None,
+        directory: RunDirectory | None,
+        start: Run | None = None,
     ) -> None:
         self._layout = geometry_of(model).layout(scheme.closure, scheme.grid)
-        self._scheme, self._last = scheme, last
+        self._scheme, self._last, self._start = scheme, last, start
         self._directory = directory and RunDirectory(directory.path.absolute(), "path")
 
-    def _state_at(self, t: float | None) -> Run:
+    def state_at(self, t: float | None) -> Run:
         if self._last and (t is None or t == self._last.current.time):
             return self._last
         if self._directory is None:
@@ -90,6 +95,14 @@ class States(TripletSource):
         index = nearest_index(list(stored), t, "there are sound snapshots")
         return snapshots.read_snapshot(list(stored.values())[index], self._layout.model, self._scheme)
 
+    def to_save(self) -> tuple[Run, Run | None]:
+        """The last state, and the one that the run started from if that was not random."""
+        directory = self._directory
+        stored = directory and not self._last and directory.has(directory.start_file)
+        return self.state_at(None), snapshots.read_start(
+            directory.start_file
+        ) if directory and stored else self._start
+
     def _steps(self, window: float | None) -> int:
         count, h = self._layout.widest_window, self._layout.spacing
         if window is None:
@@ -101,7 +114,7 @@ class States(TripletSource):
         layout, sides = self._layout, np.arange(self._steps(window) + 1)
         if layout.model.dim == 1:
             return super().equilateral(t, window)
-        run, dim, nodes = self._state_at(t), layout.model.dim, np.arange(-5.0, 7)
+        run, dim, nodes = self.state_at(t), layout.model.dim, np.arange(-5.0, 7)
         values = np.empty((*(layout.species,) * 3, len(sides)))
         correlation = geometry_of(layout.model).triplets(run)
         for side in sides:
@@ -109,24 +122,24 @@ class States(TripletSource):
             other, third = np.zeros((2, dim, len(nodes), len(nodes)), dtype=np.int64)
             other[0] = side
             third[:2] = np.floor(corner)[:, None, None] + np.meshgrid(nodes, nodes, indexing="ij")
-            patch = correlation(0 * other, other, third)
+            first = layout.anchor(None)[:, None, None]
+            patch = correlation(first, first + other, first + third)
             for fraction in corner[::-1] % 1:
                 patch = resampled(nodes, patch, np.array([fraction]), is_smooth(layout.model))[..., 0]
             values[..., side] = patch
         return labelled_triplets(layout.model, run.current.time, values, r=distances(layout.spacing, sides))
 
     def window(
-        self, t: float | None, window: float | None, points: int | None = None, x: float | None = None
+        self, t: float | None, window: float | None, points: int | None = None, x: object = None
     ) -> xr.DataArray:
         layout, steps = self._layout, self._steps(window)
         stride = max(1, steps // points) if points else 1
         offsets = stride * np.arange(-(steps // stride), steps // stride + 1)
         shape = (*(layout.species,) * 3, len(offsets), len(offsets))
         _machine.require_memory(8 * math.prod(shape), "that window of G", "give a smaller `window`")
-        run, values = self._state_at(t), np.empty(shape)
-        first = np.zeros((layout.model.dim, 1, 1), dtype=np.int64)
-        line = np.zeros((layout.model.dim, len(offsets)), dtype=np.int64)
-        first[0], line[0] = layout.anchor(x), layout.anchor(x) + offsets
+        run, values = self.state_at(t), np.empty(shape)
+        first = layout.anchor(x)[:, None, None]
+        line = first[:, 0] + np.outer(np.arange(layout.model.dim) == 0, offsets)
         correlation = geometry_of(layout.model).triplets(run)
         for start in range(0, len(offsets), 64):
             rows = slice(start, start + 64)

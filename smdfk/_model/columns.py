@@ -1,11 +1,12 @@
-"""Two columns of numbers, from a table as people, spreadsheets, R and pandas save it."""
+"""Tables as people, spreadsheets, R and pandas save them."""
 
 import csv
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from smdfk._errors import ModelError
-from smdfk._model.text import parse_number, read_text
+from smdfk._model.text import MAX_BYTES, parse_number, read_text
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]
@@ -17,20 +18,29 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPREADSHEET_ERROR = re.compile(r'#(#{2,}|[^\s\da-z,;#.+-][^\sa-z,;]*)[\s,;|]+["+-]*\.?\d')
 
 
-def read_columns(path: Path, axis: str) -> tuple[list[float], list[float]]:
-    """The columns `axis` ("r" or "x") and values. Titles, headers, comments and blank rows are skipped."""
+def read_rows(path: Path, most_bytes: int = MAX_BYTES) -> list[Row]:
+    """All but comments and blank rows."""
     lines = [
         (number, line)
-        for number, line in enumerate(read_text(path).split("\n"), start=1)
+        for number, line in enumerate(read_text(path, most_bytes).split("\n"), start=1)
         if line.strip(' \t,;|"\xa0') and not _is_comment(line.strip())
     ]
     delimiter = _delimiter(lines[-1][1]) if lines else None
-    rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    return [(number, _cells(line, delimiter)) for number, line in lines]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in ("", "na", "nan", "-nan", "n/a", "#n/a", "null")
+
+
+def read_columns(path: Path, axis: str) -> tuple[list[float], list[float]]:
+    """The columns `axis` ("r" or "x") and values. Titles and headers are skipped."""
+    rows = read_rows(path)
     start = next((index for index, (_, cells) in enumerate(rows) if not _is_heading(cells)), None)
     if start is None:
         raise ModelError(f"{path} has no rows of numbers: give two columns, {axis} and values")
     rows = _chosen(rows[start:], rows[start - 1][1] if start else [], axis)
-    _check_commas(path, rows)
+    check_commas(path, rows)
     first, second = [], []
     for number, cells in rows:
         values = [parse_number(cell, decimal_comma=True) for cell in cells]
@@ -66,23 +76,26 @@ def _chosen(rows: list[Row], header: list[str], axis: str) -> list[Row]:
 
 def _delimiter(line: str) -> str | None:
     """What separates the cells of a data row; None for white space."""
+    bare = re.sub(r'"[^"]*"', '"', line).strip(" ")
     for candidate in ";\t|":
-        if candidate in line.strip():
+        if candidate in bare.strip() or (candidate == "\t" and candidate in bare and "," not in bare):
             return candidate
-    spaced = line.split()
+    spaced = bare.split()
     numbers = all(parse_number(cell, decimal_comma=True) is not None for cell in spaced)
-    return None if len(spaced) == 2 and numbers and not re.search(r",\s|\s,", line.strip()) else ","
+    return (
+        None if len(spaced) > 1 and (numbers or "," not in bare) and not re.search(r",\s|\s,", bare) else ","
+    )
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    try:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if delimiter
-            else line.split()
-        )
-    except csv.Error:
-        cells = [line]
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(
+                csv.reader(
+                    [line if delimiter else line.strip()], delimiter=delimiter or " ", skipinitialspace=True
+                )
+            )
     return [cell.strip() for cell in cells]
 
 
@@ -92,7 +105,7 @@ def _is_heading(cells: list[str]) -> bool:
     return not any(numeric) or (len(numeric) != 2 and not numeric[0])
 
 
-def _check_commas(path: Path, rows: list[Row]) -> None:
+def check_commas(path: Path, rows: list[Row]) -> None:
     """Refuse a table in which a comma might group thousands."""
     cells = [(number, cell) for number, row in rows for cell in row]
     commas = [(number, cell) for number, cell in cells if "," in cell]

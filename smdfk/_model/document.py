@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 from smdfk import _checks
 from smdfk._errors import ModelError
-from smdfk._model.columns import read_columns
 from smdfk._model.text import UNREADABLE, parse_number, read_text
 
 T = TypeVar("T")
@@ -32,10 +31,10 @@ PRESETS: tuple[str, ...] = (
     "forest",
     "invasion",
 )
-PRESETS += ("epidemic", "seedlings", "grazing", "inhibition")
+PRESETS += ("epidemic", "seedlings", "grazing", "inhibition", "patches")
 
 _MODEL_KEYS = ("dim", "habitat", "species", "events", "interactions")
-_RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "format_version")
+_RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "origin", "format_version")
 # Where keys belong, for those that are found under another heading.
 _HOMES = {
     "above the first heading": ("dim", "habitat"),
@@ -152,19 +151,17 @@ def build(kind: type[T], values: Table) -> T:
 
 
 def build_tagged(table: object, tag: str, kinds: Mapping[str, type[T]], folder: Path) -> T:
-    """The dataclass that the table's `tag` key names. A `file` key supplies its two columns."""
+    """The dataclass that the table's `tag` key names. A `file` key supplies its values."""
     values = entries(table, tagged_keys(tag, kinds))
     if tag not in values:
         raise ModelError(f"{tag!r} is missing: add it, and choose from {', '.join(kinds)}")
     name = _checks.choice(tag, values.pop(tag), kinds)
-    if name == "table" and "file" in values:
+    if (read := getattr(kinds[name], "_read", None)) and "file" in values:
         file = _checks.instance("file", values.pop("file"), str, "a file name in quotes")
-        columns = field_names(kinds[name])[:2]
-        for column in set(values) & set(columns):
+        for column in set(values) & {"r", "x", "values"}:
             raise ModelError(f"give either 'file' or {column!r}, not both")
         with located(file):
-            found = read_columns(folder / os.path.expanduser(file), columns[0])
-            return build(kinds[name], values | dict(zip(columns, found, strict=True)))
+            return build(kinds[name], read(folder / os.path.expanduser(file)) | values)
     return build(kinds[name], values)
 
 

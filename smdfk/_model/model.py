@@ -1,8 +1,9 @@
 """The model: species, their interactions, and the space that they live in."""
 
 import dataclasses
+import html
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -12,9 +13,11 @@ import tomli_w
 from smdfk import _checks
 from smdfk._errors import ModelError
 from smdfk._model import document, tables
-from smdfk._model.habitat import PROFILES, Habitat, Varying, tabulate
+from smdfk._model.habitat import Habitat, laid
 from smdfk._model.kernels import Kernel, checked_kernel, is_planar
+from smdfk._model.profiles import Varying
 from smdfk._model.species import EVENTS, SPREAD_FIELDS, VARYING_FIELDS, Event, Interaction, Species
+from smdfk._model.text import html_table
 
 MAX_SPECIES = 64
 MAX_INTERACTIONS = 20_000
@@ -42,9 +45,7 @@ class Model:
         _checks.set_frozen(self, dim=_checks.integer("dim", self.dim, 1, 3))
         if self.habitat is not None:
             _checks.instance("habitat", self.habitat, Habitat, "a Habitat, such as Habitat(length=4)")
-            if self.dim > 1:
-                remedy = "habitats are supported in one dimension only; set dim = 1, or drop the habitat"
-                raise _checks.refuse("dim", self.dim, remedy)
+            self.habitat._sides(self.dim)
         _checks.set_frozen(self, species=tuple(map(self._with_profiles, species)))
         for index, name in enumerate(self.names):
             if name in self.names[:index]:
@@ -89,8 +90,8 @@ class Model:
                 raise ModelError(
                     f"the {field} of {species.name!r} varies with x: give the model a habitat, with a length"
                 )
-            if callable(value) and self.habitat and type(value) not in PROFILES.values():
-                changes[field] = tabulate(field, value, self.habitat)
+            if callable(value) and self.habitat:
+                changes[field] = laid(field, value, self.habitat._sides(self.dim))
         return dataclasses.replace(species, **changes) if changes else species
 
     def _resolved(self, item: object) -> Interaction:
@@ -164,6 +165,28 @@ class Model:
     def _from_text(cls, text: str) -> Self:
         return cls._from_document(document.parse_document(text), Path("the stored model"))
 
+    def with_parameters(self, values: Mapping[str, float]) -> Self:
+        """A copy with some of its numbers changed.
+
+        Args:
+            values: By the names that `sweep` takes, such as "birth", "dispersal.range" or "prey.death".
+
+        Returns:
+            The new model. This one stays as it is.
+
+        Example:
+            >>> smdfk.Model.preset("Ib").with_parameters({"birth": 0.8}).species[0].birth
+            0.8
+        """
+        from smdfk._model import parameters
+
+        changed = self
+        _checks.instance("values", values, Mapping, 'numbers by name, as in {"birth": 0.8}')  # type: ignore[type-abstract]
+        for (name, value), way in zip(values.items(), parameters.distinct_routes(self, values), strict=True):
+            with document.located(f"parameter {name!r}"):
+                changed = parameters.replaced(changed, way, value)
+        return changed
+
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The text of a model file that holds this model. It is also written to `path`, if given."""
         habitat = {"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {}
@@ -174,6 +197,29 @@ class Model:
         if path is not None:
             Path(path).expanduser().write_text(text, encoding="utf-8")
         return text
+
+    def _repr_html_(self) -> str:
+        def cell(value: object) -> str:
+            mean = f", mean distance {value.mean_distance(self.dim):.3g}" if isinstance(value, Kernel) else ""
+            return (
+                f"{value:g}"
+                if isinstance(value, float)
+                else value
+                if isinstance(value, str)
+                else f"{value!r}{mean}"
+            )
+
+        parts = [
+            f"<b>Model</b> with dim = {self.dim}" + html.escape(f", in {self.habitat}") * bool(self.habitat)
+        ]
+        for key, items in self._lists.items():
+            rows = [document.changed_fields(item) for item in items]
+            fields = list(dict.fromkeys(field for row in rows for field in row))
+            header = [key if field == "name" else field for field in fields]
+            parts += [
+                html_table(header, [[cell(row.get(field, "")) for field in fields] for row in rows])
+            ] * bool(rows)
+        return "\n".join(parts)
 
     def __repr__(self) -> str:
         lines = ["Model("]

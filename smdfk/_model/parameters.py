@@ -1,13 +1,15 @@
-"""The numbers of a model by name, so that a sweep can set them."""
+"""The numbers of a model by name, so that they can be set, swept and fitted."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 from smdfk import _checks
 from smdfk._model.document import field_names
-from smdfk._model.habitat import Profile
 from smdfk._model.kernels import Kernel
+from smdfk._model.maps import MapProfile
 from smdfk._model.model import Model
+from smdfk._model.profiles import Profile
 from smdfk._model.tabulated import TwoColumns
 
 # The way from a model to one of its numbers: field names and list positions.
@@ -42,7 +44,7 @@ def _numbers(item: Any, prefix: str, way: Route) -> dict[str, Route]:
         if isinstance(item, tuple)
         else ((key, getattr(item, key)) for key in field_names(item))
     )
-    for key, value in () if isinstance(item, TwoColumns) else parts:
+    for key, value in () if isinstance(item, TwoColumns | MapProfile) else parts:
         if isinstance(value, float | Profile):
             found[f"{prefix}{key}"] = (*way, key)
         if isinstance(value, Kernel | Profile | tuple):
@@ -60,6 +62,19 @@ def route(model: Model, name: object) -> Route:
         if name in known
         else known[_checks.choice("parameter", plain.replace(".kernel.", "."), known)]
     )
+
+
+def distinct_routes(model: Model, names: Collection[str]) -> list[Route]:
+    found = [route(model, name) for name in names]
+    if len(set(found)) < len(found):
+        raise _checks.refuse("parameters", list(names), "two of these name the same number; keep one")
+    return found
+
+
+def value_at(item: Any, way: Route) -> Any:
+    for step in way:
+        item = item[step] if isinstance(step, int) else getattr(item, step)
+    return item
 
 
 def replaced(item: Any, way: Route, value: object) -> Any:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from smdfk._model.habitat import Profile, Varying, greatest, is_smooth_along
+from smdfk._model.habitat import is_smooth_along
 from smdfk._model.kernels import Kernel
 from smdfk._model.model import Model
+from smdfk._model.profiles import Profile, Varying, greatest
 from smdfk._model.species import EVENTS, VARYING_FIELDS
 
 
@@ -126,7 +127,7 @@ def profiles(model: Model) -> list[Profile]:
 def is_smooth(model: Model) -> bool:
     """Whether the moments have no jump or kink, so that the trapezoid rule converges very fast."""
     habitat = model.habitat
-    even = habitat is None or all(is_smooth_along(profile, habitat) for profile in profiles(model))
+    even = habitat is None or all(is_smooth_along(profile, habitat, model.dim) for profile in profiles(model))
     return even and all(kernel._smooth for kernel in kernels(model))
 
 

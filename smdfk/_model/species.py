@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from smdfk import _checks
 from smdfk._model import document
-from smdfk._model.habitat import Varying
 from smdfk._model.kernels import Kernel, checked_kernel
+from smdfk._model.profiles import Varying
 from smdfk._model.text import UNREADABLE
 
 

@@ -23,9 +23,14 @@ class TwoColumns:
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Self:
         """Read the points and the values from the two columns of a text file."""
-        columns = read_columns(Path(path), document.field_names(cls)[0])
+        columns = cls._read(Path(path))
         with document.located(path):
-            return document.build(cls, dict(zip(document.field_names(cls), columns, strict=False)))
+            return document.build(cls, columns)
+
+    @classmethod
+    def _read(cls, path: Path) -> document.Table:
+        names = document.field_names(cls)
+        return dict(zip(names, read_columns(path, names[0]), strict=False))
 
     def __repr__(self) -> str:
         axis = document.field_names(self)[0]
@@ -63,19 +68,21 @@ def feature_width(points: Sequence[float], values: Sequence[float]) -> float:
     return math.sqrt(size / roughness) if roughness else math.inf
 
 
-def evaluated(field: str, function: Callable[[Any], Any], x: Floats) -> Floats:
+def evaluated(field: str, function: Callable[..., Any], *x: Floats) -> Floats:
     """A user's function at these points, none of its values being negative."""
     try:
         try:
-            values = np.broadcast_to(np.asarray(function(x.copy()), dtype=float), x.shape)
-        except (TypeError, ValueError):  # it takes one number at a time
-            values = np.array([float(function(point)) for point in x.tolist()])
+            values = np.broadcast_to(np.asarray(function(*map(np.copy, x)), dtype=float), x[0].shape)
+        except (TypeError, ValueError):  # it takes one point at a time
+            points = zip(*(axis.ravel().tolist() for axis in x), strict=True)
+            values = np.reshape([float(function(*point)) for point in points], x[0].shape)
     except Exception as error:
         raise ModelError(
             f"{field}: the function fails with {error!r}. It must give a number for each point"
+            + f" of {len(x)} coordinates" * (len(x) > 1)
         ) from error
     for bad in np.flatnonzero(~((values >= 0) & (values <= _checks.LARGEST)))[:1]:
-        _checks.non_negative(f"{field}({x[bad]:g})", values[bad])
+        _checks.non_negative(f"{field}({', '.join(f'{axis.flat[bad]:g}' for axis in x)})", values.flat[bad])
     return values
 
 

@@ -1,8 +1,10 @@
-"""Text files as people save them: encodings and numbers."""
+"""Text as people save and read it: encodings, numbers and tables."""
 
 import codecs
+import html
 import os
 import re
+from collections.abc import Sequence
 
 from smdfk._errors import ModelError
 
@@ -22,18 +24,18 @@ _OURS = re.compile(re.escape(OPENING.strip()).encode() + rb"|dim = [123]\r?\n")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_BYTES) -> str:
     """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most_bytes + 1)
             data += file.read() if _OURS.match(data) else b""
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise ModelError(f"cannot read {path}: {reason}. Check the path") from None
-    if len(data) > MAX_BYTES and not _OURS.match(data):
+    if len(data) > most_bytes and not _OURS.match(data):
         raise ModelError(
-            f"{path} is over the limit of {MAX_BYTES // 10**6} MB: check that it is the right file"
+            f"{path} is over the limit of {most_bytes // 10**6} MB: check that it is the right file"
         )
     text = _decoded(data)
     if text is None or "\0" in text:
@@ -66,3 +68,9 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float | None:
     if decimal_comma:
         text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def html_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [("th", header), *(("td", row) for row in rows)]
+    cells = ("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) for tag, row in lines)
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

@@ -9,6 +9,7 @@
 #define LANES 8 /* lines side by side in a row, which fills one cache line */
 #define TILE 4  /* rows that `neighbours` takes at a time */
 #define SLACK 8 /* rows past the end that a kernel may touch */
+#define STRIP 16 /* sites that `products` takes side by side */
 
 enum { FORWARD = 1, BACKWARD = 2, BOTH_WAYS = 3 };
 
@@ -33,6 +34,16 @@ typedef struct {
     double scale[LANES], held[LANES];
 } Sides;
 
+/* A sum for `products`. Term k is weights[k] * line[line_at[k]] * base[at[f][k]] for each f < factors, all of which
+   are strips. With `own_screen` there are three factors, and the term is also multiplied by the least of that and
+   of the strips that lie `line_screen` past its line and `screen` past its last two factors. */
+typedef struct {
+    const double *weights, *line, *base, *own_screen;
+    const int64_t *line_at, *at[3];
+    int64_t taps, screen, line_screen;
+    int factors;
+} Terms;
+
 typedef struct {
     void (*convolve)(double *, const double *, const double *, int64_t, int64_t);
     void (*neighbours)(int, double *, const double *, const Pairs *);
@@ -42,6 +53,7 @@ typedef struct {
     void (*spectrum)(double *, int64_t, int64_t, const double *);
     void (*accumulate)(double *, double, const double *, int64_t);
     void (*screen)(double *, const double *, const Sides *, int64_t);
+    void (*products)(double *, const Terms *);
 } VectorOps;
 
 #if defined(__GNUC__)

@@ -8,6 +8,7 @@ cdef extern from "lanes.h" nogil:
         LANES
         TILE
         SLACK
+        STRIP
         FORWARD
         BACKWARD
         BOTH_WAYS
@@ -30,6 +31,16 @@ cdef extern from "lanes.h" nogil:
         double scale[LANES]
         double held[LANES]
 
+    ctypedef struct Terms:
+        const double *weights
+        const double *line
+        const double *base
+        const double *own_screen
+        const int64_t *line_at
+        const int64_t *at[3]
+        int64_t taps, screen, line_screen
+        int factors
+
     ctypedef struct VectorOps:
         void (*convolve)(double *, const double *, const double *, int64_t, int64_t) noexcept nogil
         void (*neighbours)(int, double *, const double *, const Pairs *) noexcept nogil
@@ -41,6 +52,7 @@ cdef extern from "lanes.h" nogil:
         void (*spectrum)(double *, int64_t, int64_t, const double *) noexcept nogil
         void (*accumulate)(double *, double, const double *, int64_t) noexcept nogil
         void (*screen)(double *, const double *, const Sides *, int64_t) noexcept nogil
+        void (*products)(double *, const Terms *) noexcept nogil
 
 
 cdef const VectorOps *vector_ops(str variant) except NULL

@@ -26,7 +26,7 @@ cdef extern from "lanes.h":
     void omp_get_place_proc_ids(int place, int *ids)
 
 COMPILE_FLAGS = tuple(FLAGS.decode().split(","))
-GROUP_LINES, TILE_ROWS = LANES, TILE
+GROUP_LINES, TILE_ROWS, STRIP_SITES = LANES, TILE, STRIP
 OPENMP = SMDFK_OPENMP
 CHECKED = SMDFK_CHECKED
 # Those that this processor can run, fastest first.

@@ -138,6 +138,37 @@ TARGET static void NAMED(accumulate)(double *out, double factor, const double *i
     for (int64_t i = 0; i < count * LANES; i += WIDTH) AT(out + i) += factor * AT(in + i);
 }
 
+#define ACROSS UNROLL for (int v = 0, l = 0; l < STRIP; v++, l += WIDTH)
+TARGET INLINE void NAMED(products_in)(int factors, int screened, double *out, const Terms t)
+{
+    vec sum[STRIP / WIDTH];
+    ACROSS sum[v] = AT(out + l);
+    for (int64_t k = 0; k < t.taps; k++) {
+        const double *line = t.line + t.line_at[k], *factor[3];
+        UNROLL for (int f = 0; f < factors; f++) factor[f] = t.base + t.at[f][k];
+        ACROSS {
+            vec term = AT(line + l);
+            UNROLL for (int f = 0; f < factors; f++) term *= AT(factor[f] + l);
+            if (screened)
+                term *= LEAST(LEAST(AT(factor[1] + t.screen + l), AT(factor[2] + t.screen + l)),
+                              LEAST(AT(line + t.line_screen + l), AT(t.own_screen + l)));
+            sum[v] += t.weights[k] * term;
+        }
+    }
+    ACROSS AT(out + l) = sum[v];
+}
+#undef ACROSS
+
+/* Add the sum of the terms to a strip. */
+TARGET static void NAMED(products)(double *out, const Terms *terms)
+{
+    if (terms->own_screen) NAMED(products_in)(3, 1, out, *terms);
+    else if (terms->factors == 3) NAMED(products_in)(3, 0, out, *terms);
+    else if (terms->factors == 2) NAMED(products_in)(2, 0, out, *terms);
+    else if (terms->factors == 1) NAMED(products_in)(1, 0, out, *terms);
+    else NAMED(products_in)(0, 0, out, *terms);
+}
+
 /* In a Fourier transform a row is LANES / 2 complex numbers: the real parts, then the imaginary.
    They are held as two vectors, or as one if it is as wide as the row. */
 #define PARTS (WIDTH == LANES ? 1 : 2)
@@ -222,7 +253,7 @@ TARGET static void NAMED(spectrum)(double *data, int64_t rows, int64_t size, con
 
 static const VectorOps NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NAMED(events),
                                        NAMED(butterflies), NAMED(spectrum),   NAMED(accumulate),
-                                       NAMED(screen)};
+                                       NAMED(screen),      NAMED(products)};
 
 #undef WIDTH
 #undef NAMED

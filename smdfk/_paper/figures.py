@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,9 @@ from matplotlib.figure import Figure
 from smdfk._model.reactions import is_smooth
 from smdfk._paper.runs import CASES, SET_I, SET_II, Runs
 from smdfk._plots import parts
+from smdfk._plots.curves import draw_g
+from smdfk._plots.view import View
+from smdfk._results.result import Result
 from smdfk._results.simulation import Simulation
 
 Data = dict[str, xr.Dataset]
@@ -24,6 +28,10 @@ def _panels(names: Sequence[str]) -> tuple[Figure, list[tuple[Axes, str]]]:
     for panel, name in zip(axes, names, strict=True):
         panel.set_title(name)
     return figure, list(zip(axes, names, strict=True))
+
+
+def _view(result: Result, dataset: xr.Dataset) -> View:
+    return View.of(result.model, dataset)
 
 
 def _only(dataset: xr.Dataset, name: str) -> xr.Dataset:
@@ -63,14 +71,14 @@ def correlations(names: Sequence[str], runs: Runs) -> Drawn:
         simulation = runs.simulated(name)
         for closure in CLOSURES:
             last = data[f"{name}_{closure}"] = _only(runs.solved(name, closure).to_xarray().isel(t=[-1]), "g")
-            parts.draw_g(axes, simulation.model, last, (0, 0, 0), **parts.closure_style(closure))
+            draw_g(axes, _view(simulation, last), (0, 0, 0), **parts.closure_style(closure))
         # IIb has no steady state, so the paper shows it early on.
         measured = _only(simulation.to_xarray().sel(t=[1, 4]) if name == "IIb" else _steady(simulation), "g")
         for index, time in enumerate(measured["t"].values):
-            style = MEASURED | (
+            style: dict[str, Any] = MEASURED | (
                 {"label": f"simulation, t = {time:g}", "alpha": 0.4 + 0.6 * index} if name == "IIb" else {}
             )
-            parts.draw_g(axes, simulation.model, measured, (index, 0, 0), **style)
+            draw_g(axes, _view(simulation, measured), (index, 0, 0), **style)
         data[f"{name}_simulation"] = measured
         axes.set_xlim(0, CASES[name].r_max)
     panels[-1][0].legend(frameon=False, fontsize="small")
@@ -87,7 +95,7 @@ def transients(runs: Runs) -> Drawn:
             shown = data[f"{name}_{label}"] = _only(result.to_xarray().sel(t=times), "g")
             for index, time in enumerate(times):
                 legend = parts.time_text(time) if label == "fk" else None
-                parts.draw_g(axes, result.model, shown, (index, 0, 0), color=f"C{index}", label=legend)
+                draw_g(axes, _view(result, shown), (index, 0, 0), color=f"C{index}", label=legend)
         axes.set_xlim(0, CASES[name].r_max)
     panels[0][0].legend(frameon=False, title="lines: FK, dots: simulation", fontsize="small")
     return figure, data
@@ -100,7 +108,7 @@ def decay(runs: Runs) -> Drawn:
     left.set(yscale="log", title="IIb")
     left.legend(frameon=False)
     parts.draw_unity(right)
-    parts.draw_g(right, simulation.model, data["IIb_g"], (0, 0, 0), **MEASURED)
+    draw_g(right, _view(simulation, data["IIb_g"]), (0, 0, 0), **MEASURED)
     right.set(yscale="log", title="IIb, averaged from $t$ = 500 to 1000")
     return figure, data
 

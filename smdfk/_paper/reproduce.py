@@ -9,7 +9,7 @@ from smdfk._io.export import write_rows, write_table
 from smdfk._paper import claims
 from smdfk._paper.figures import FIGURES
 from smdfk._paper.runs import Runs
-from smdfk._plots.parts import write_figure
+from smdfk._plots.parts import finished, write_figure
 
 TABLE = "table"
 
@@ -34,6 +34,6 @@ def reproduce(
                 figure, data = FIGURES[part](runs)
                 for name, dataset in data.items():
                     write_table(dataset, directory.path / "data" / f"figure{part}_{name}.csv")
-                write_figure(path, figure)
+                write_figure(path, finished(figure))
             announce(f"wrote {path}")
     return "\n".join(text + [f"note: {note}" for note in runs.notes])

@@ -8,8 +8,8 @@ from smdfk._api.simulate import simulate
 from smdfk._api.solve import solve
 from smdfk._equations.grid import Grid
 from smdfk._errors import AccuracyWarning
-from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
+from smdfk._model.profiles import greatest
 from smdfk._results.result import Result
 from smdfk._results.simulation import Simulation
 

@@ -24,6 +24,10 @@ def check(result: Result, events: object, seed: object, threads: int | None, pro
         )
     if not result.density.sizes["t"]:
         raise ModelError("the run has not reached its first output time, so there is nothing to check yet")
+    if "start" in result.settings:
+        raise ModelError(
+            "a simulation cannot start from moments: check the first run, or this model from a random start"
+        )
     budget = (
         sampling.EVENTS[result.model.dim]
         if events is None

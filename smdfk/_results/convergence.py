@@ -151,7 +151,7 @@ class Convergence:
     @property
     def _unvaried(self) -> list[str]:
         """Not every geometry has an error of the domain, and adaptive steps have none that shows."""
-        truncates = geometry_of(Model._from_text(self._table.attrs["model"])).truncates
+        truncates = geometry_of(Model._from_text(self._table.attrs["model"])).truncates(self._finest)
         matters = {"domain": truncates, "spacing": True, "step": bool(self._table["dt"].notnull().any())}
         return [source for source in matters if matters[source] and source not in self._series]
 
@@ -173,7 +173,9 @@ class Convergence:
             for run in range(flat.sizes["run"])
         ]
         lines = [
-            summary.table([name if name in quantities else name.replace("_", " ") for name in shown], rows),
+            summary.table(
+                [name if name in quantities else name.replace("_", " ") for name in shown], rows, 2
+            ),
             "",
         ]
         lines += [f"{source}: {self._order_text(source)}" for source in self._orders]

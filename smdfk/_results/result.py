@@ -1,24 +1,32 @@
 """What a run gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from smdfk import _checks
 from smdfk._equations.grid import Grid
 from smdfk._errors import ModelError
+from smdfk._geometry import geometry_of
 from smdfk._integrate.scheme import GRID_KEYS
 from smdfk._io import summary
-from smdfk._io.datasets import STATS, with_unity
+from smdfk._io.datasets import STATS, unfolded
+from smdfk._io.directory import RunDirectory
 from smdfk._io.export import write_csv
-from smdfk._io.files import PathLike
-from smdfk._io.triplets import TripletSource
+from smdfk._io.files import PathLike, write_dataset
+from smdfk._io.labels import forgiving
+from smdfk._io.snapshots import write_snapshot
+from smdfk._io.triplets import States, TripletSource
+from smdfk._model.document import Table
 from smdfk._model.model import Model
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from smdfk._results.comparison import Comparison
@@ -29,8 +37,20 @@ _NOT_SETTINGS = ("format_version", "smdfk_version", "kind", "model", "finished",
 class Result:
     """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`."""
 
-    def __init__(self, model: Model, dataset: xr.Dataset, triplets: TripletSource) -> None:
-        self._model, self._dataset, self._triplets = model, with_unity(model, dataset), triplets
+    def __init__(
+        self,
+        model: Model,
+        dataset: xr.Dataset,
+        triplets: TripletSource,
+        tables: dict[str, Table] | None = None,
+    ) -> None:
+        self._model, self._triplets, self._tables, self._stored = (
+            model,
+            triplets,
+            tables or {},
+            list(dataset.data_vars),
+        )
+        self._dataset = forgiving(unfolded(model, dataset))
 
     @property
     def model(self) -> Model:
@@ -55,6 +75,40 @@ class Result:
         It is NaN where a species is absent.
         """
         return self._dataset["g"]
+
+    def g_at(self, r: ArrayLike) -> xr.DataArray:
+        """The pair correlation at any distances, about as accurate as the run.
+
+        In a habitat it is the mean over all pairs that far apart. A simulation's is a line through its bins.
+
+        Args:
+            r: One distance, or several.
+
+        Returns:
+            An array over (t, species, neighbour, r).
+
+        Example:
+            >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[9])
+            >>> round(result.g_at(0.123).item(), 5)
+            1.0
+        """
+        points = np.array(
+            [
+                _checks.non_negative("r", item)
+                for item in _checks.sequence("r", np.ravel(np.array(r, dtype=object)), 10**6)
+            ]
+        )
+        geometry = geometry_of(self._model)
+        nodes, g = geometry.by_distance(self._dataset)
+        end = np.inf if self.grid and geometry.truncates(self.grid) else self.settings.get("r_max", nodes[-1])
+        if points.max(initial=0) > end * (1 + 1e-12):
+            raise _checks.refuse("r", points.max(), f"this result has g out to {end:g}; stay within that")
+        if "extinct" in self._dataset:
+            values = np.apply_along_axis(lambda curve: np.interp(points, nodes, curve), -1, g)
+        else:
+            values = geometry.between(nodes, g, points)
+        coords = {name: self._dataset[name] for name in ("t", "species", "neighbour")} | {"r": points}
+        return xr.DataArray(values, coords, tuple(coords), name="g")
 
     @property
     def density_error(self) -> xr.DataArray | None:
@@ -103,7 +157,7 @@ class Result:
         *,
         window: float | None = None,
         shape: str = "collinear",
-        x: float | None = None,
+        x: float | Sequence[float] | None = None,
     ) -> xr.DataArray:
         """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
 
@@ -134,21 +188,85 @@ class Result:
 
         return check(self, events, seed, threads, progress)
 
-    def plot(self) -> "Figure":
-        """A figure of the density over time, g(r) and, where there is one, G(ξ, ξ′)."""
+    def plot(
+        self,
+        panel: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        species: str | Iterable[str] | None = None,
+        times: float | Iterable[float] | None = None,
+    ) -> "Figure":
+        """A figure of the density and the correlations, or one panel of it.
+
+        Args:
+            panel: "density", "g", "cross" or "triplet"; of a simulation, "individuals"; in a habitat also
+                "population", "habitat" and "clustering", and on a line "pairs". By default, all that say something.
+            ax: Matplotlib axes to draw that panel on.
+            species: Those to show; by default all. A map shows the first.
+            times: Those to show; by default a few. A map shows the last.
+
+        Returns:
+            The matplotlib figure.
+
+        Example:
+            >>> result = smdfk.solve(smdfk.Model.preset("Ib"), t_end=9)
+            >>> figure = result.plot("g", times=[3, 9])
+        """
         if not self.density.sizes["t"]:
             raise ModelError("the run has not reached its first output time, so there is nothing to plot yet")
         from smdfk._plots.figures import result_figure
+        from smdfk._plots.view import View
 
-        return result_figure(self._model, self._dataset, self._triplets)
+        return result_figure(View.of(self._model, self._dataset, self._triplets, species, times), panel, ax)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a run directory with the results and the last state, for `load` and `resume`.
+
+        Args:
+            path: The folder.
+            overwrite: Replace a run that it already holds.
+
+        Example:
+            >>> smdfk.solve(smdfk.Model.preset("Ib"), t_end=2).save("runs/saved")
+        """
+        if not self.finished or not self._tables:
+            raise ModelError(
+                "only a finished run of `solve`, `steady_state` or `simulate` can be saved: resume it, or use to_csv"
+            )
+        last, start = self._triplets.to_save() if isinstance(self._triplets, States) else (None, None)
+        directory = RunDirectory(path)
+        with directory.creating(overwrite):
+            directory.write_settings(self._model, **self._tables)
+            if start:
+                write_snapshot(directory.start_file, start)
+            write_dataset(directory.moments_file, self._dataset.drop_vars({"g"} - set(self._stored)))
+            if last:
+                directory.write_snapshot(last, None)
 
     def to_xarray(self) -> xr.Dataset:
         """Everything but the triplets, with the model, settings and version as attributes."""
         return self._dataset.copy(deep=True)
 
-    def to_csv(self, folder: PathLike) -> list[Path]:
-        """Write `density.csv`, `g.csv` and so on, one value a row, and give their paths."""
-        return write_csv(self._dataset, folder)
+    def to_csv(self, folder: PathLike, *, r: ArrayLike | None = None) -> list[Path]:
+        """Write `density.csv`, `g.csv` and so on, with one value a row.
+
+        Args:
+            folder: Where to write them.
+            r: Distances for a `g_at.csv`.
+
+        Returns:
+            The paths of the files.
+
+        Example:
+            >>> paths = smdfk.solve(smdfk.Model.preset("Ib"), t_end=2).to_csv("tables", r=[0.1, 0.25])
+        """
+        return write_csv(self._exported(r), folder)
+
+    def _exported(self, r: ArrayLike | None) -> xr.Dataset:
+        return self._dataset.assign({} if r is None else {"g_at": self.g_at(r).rename(r="at")})
+
+    def _repr_html_(self) -> str:
+        return summary.describe_in_html(self._model, self._dataset, self.stats)
 
     def __repr__(self) -> str:
         return summary.describe(self._model, self._dataset, self.stats)

@@ -8,6 +8,7 @@ from smdfk._arrays import Floats
 from smdfk._errors import ModelError
 from smdfk._io.datasets import AVERAGE
 from smdfk._io.triplets import CountedTriplets
+from smdfk._model.document import Table
 from smdfk._model.model import Model
 from smdfk._results.result import Result
 
@@ -15,8 +16,8 @@ from smdfk._results.result import Result
 class Simulation(Result):
     """A `Result` from `simulate`. Its r are bin centres, and `triplet()` has an `error` coordinate."""
 
-    def __init__(self, model: Model, dataset: xr.Dataset) -> None:
-        super().__init__(model, dataset, CountedTriplets(dataset))
+    def __init__(self, model: Model, dataset: xr.Dataset, tables: dict[str, Table] | None = None) -> None:
+        super().__init__(model, dataset, CountedTriplets(dataset), tables)
 
     @property
     def seed(self) -> int:

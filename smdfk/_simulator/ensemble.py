@@ -20,7 +20,7 @@ from smdfk._simulator.loop.events import EventLoop
 from smdfk._simulator.options import SimulateOptions
 from smdfk._simulator.tables import Tables
 
-GROUPS = 100
+GROUPS, FEWER_GROUPS = 100, 25  # the fewer are for the large sums of a map
 MAX_BATCH = 5000
 
 
@@ -90,9 +90,13 @@ class Experiment:
         self.times, self.slots = times[order], slots[order]
         self.samples = np.bincount(slots)
 
+    @property
+    def _groups(self) -> int:
+        return min(FEWER_GROUPS if len(self.options.box.cells) > 1 else GROUPS, self.options.replicates)
+
     def batches(self) -> list[Batch]:
         count = self.options.replicates
-        edges = [count * group // min(GROUPS, count) for group in range(min(GROUPS, count) + 1)]
+        edges = [count * group // self._groups for group in range(self._groups + 1)]
         return [
             Batch(group, first, min(first + MAX_BATCH, stop))
             for group, (start, stop) in enumerate(itertools.pairwise(edges))
@@ -102,7 +106,11 @@ class Experiment:
     def _shapes(self) -> list[tuple[int, ...]]:
         slots, species, sites = len(self.samples), len(self.model.species), self.options.box.sites
         width = 2 * self.options.triplet_bins
-        pairs = (species, sites, species, sites) if sites else (species, species, self.options.box.bins)
+        pairs = (
+            (species, species, shells)
+            if (shells := self.options.box.shells)
+            else (species, sites, species, sites)
+        )
         return [
             (len(Tally), slots, species, 1 + sites),
             (slots, *pairs),
@@ -112,7 +120,7 @@ class Experiment:
     @property
     def bytes(self) -> float:
         """Of the sums of all groups, and of working with them."""
-        return 8 * 4 * min(GROUPS, self.options.replicates) * sum(map(math.prod, self._shapes()))
+        return 8 * 4 * self._groups * sum(map(math.prod, self._shapes()))
 
     def run(
         self, batch: Batch, seconds: float, on_pause: Callable[[float], None] = lambda share: None
@@ -130,7 +138,7 @@ class Experiment:
             def paused(share: float, first: int = first, last: int = last, size: int = size) -> None:
                 on_pause((first - batch.first + share * (last - first)) / size)
 
-            census = Census(loop, box.r_max or 0, box.bins, options.triplet_bins, box.sites, paused)
+            census = Census(loop, box, options.triplet_bins, paused)
             reached, crowded = census.run(
                 first, last, self.times, self.slots, len(self.samples) - 1, *flat, deadline
             )

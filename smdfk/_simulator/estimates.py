@@ -39,7 +39,7 @@ class Estimates:
 
     def triplet(self) -> tuple[Floats, Floats]:
         """Of the last slot."""
-        share = self._box.edges[1] / self._box.side
+        share = self._box.edges[1] / self._box.volume
 
         def ratio(singles: Floats, triplets: Floats, samples: Integers) -> Floats:
             counts = singles[-1, :, 0]

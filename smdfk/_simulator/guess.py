@@ -3,8 +3,8 @@
 import numpy as np
 
 from smdfk._arrays import Floats
-from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
+from smdfk._model.profiles import greatest
 from smdfk._model.reactions import peak_rates, reactions
 
 STEPS, STEP = 150, 0.4  # of the model's time scale

@@ -15,8 +15,9 @@ from smdfk._geometry import geometry_of
 from smdfk._geometry.base import Box
 from smdfk._integrate import schedule
 from smdfk._model import document
-from smdfk._model.habitat import Profile, Varying, greatest, outline
 from smdfk._model.model import Model
+from smdfk._model.profiles import Profile, Varying, greatest
+from smdfk._simulator.guess import usual_densities
 
 MAX_REPLICATES = 10**8
 MAX_KEPT = 10_000
@@ -40,14 +41,17 @@ class SimulateOptions:
 
     def expected_numbers(self, model: Model) -> Floats:
         """How many of each species are placed at random."""
-        means = np.array([self._expected(model, species.density) for species in model.species])
+        means = np.array([self._expected(species.density) for species in model.species])
         return np.asarray({"poisson": means, "fixed": np.round(means), "given": 0 * means}[self.start])
 
-    def _expected(self, model: Model, density: Varying) -> float:
-        if isinstance(density, Profile):
-            x, values = outline(density, self.box.side)
-            return float(np.diff(x) @ (values[1:] + values[:-1]) / 2)
-        return greatest(density) * self.box.side**model.dim
+    def _expected(self, density: Varying) -> float:
+        mean = density._outline(self.box.sides).mean if isinstance(density, Profile) else greatest(density)
+        return mean * self.box.volume
+
+    def seconds(self, model: Model) -> float:
+        """A guess at the time of one core."""
+        individuals = self.box.volume * float(usual_densities(model).sum())
+        return 3e-7 * self.replicates * individuals * self.times[-1] / schedule.time_scale(model)
 
     @property
     def triplet_bins(self) -> int:
@@ -64,7 +68,7 @@ class SimulateOptions:
         )
 
     def to_table(self, model: Model) -> document.Table:
-        values = vars(self) | {"box": self.box.side, "r_max": self.box.r_max, "bins": self.box.bins}
+        values = vars(self) | {"box": self.box.size, "r_max": self.box.r_max, "bins": self.box.bins}
         table = {key: values[key] for key in SIMULATE_KEYS if values.get(key) is not None}
         if self.positions:
             table["start"] = {
@@ -94,7 +98,7 @@ def simulate_options(model: Model, keywords: Mapping[str, Any]) -> SimulateOptio
     start = option("start", "poisson")
     replicates = _checks.integer("replicates", option("replicates", 200), 1, MAX_REPLICATES)
     options = SimulateOptions(
-        times=times or tuple(schedule.default_times(model, end, None)),
+        times=times or tuple(schedule.default_times(model, end, None, geometry.thinning)),
         box=box,
         replicates=replicates,
         seed=_checks.integer("seed", option("seed", secrets.randbits(48)), 0, 2**63 - 1),
@@ -114,7 +118,7 @@ def simulate_options(model: Model, keywords: Mapping[str, Any]) -> SimulateOptio
         remedy = (
             f"it would start with {size:.3g} individuals, over max_population = {options.max_population:,}"
         )
-        raise _checks.refuse("box", box.side, f"{remedy}; lower the one or raise the other")
+        raise _checks.refuse("box", box.size, f"{remedy}; lower the one or raise the other")
     return options
 
 
@@ -137,7 +141,7 @@ def _positions(model: Model, given: object, box: Box) -> list[Floats]:
     for name in given:
         if name not in model.names:
             raise _checks.refuse("start", name, f"no such species; {_checks.suggestion(name, model.names)}")
-    found, low, high = [], box.origin, box.origin + box.side
+    found, low, high = [], box.origin, box.origin + box.sides
     for name in model.names:
         try:
             points = np.array(given.get(name, []), dtype=float)
@@ -147,7 +151,10 @@ def _positions(model: Model, given: object, box: Box) -> list[Floats]:
             points.reshape(-1, model.dim) if points.ndim == model.dim == 1 or points.shape == (0,) else points
         )
         if points.ndim != 2 or points.shape[1] != model.dim or not np.all((points >= low) & (points < high)):
-            remedy = f"give each individual a row of {model.dim}, from {low:g} up to but not at {high:g}"
+            first, last = (
+                ", ".join(f"{x:g}" for x in (end if len(set(end)) > 1 else end[:1])) for end in (low, high)
+            )
+            remedy = f"give each individual a row of {model.dim}, from {first} up to but not at {last}"
             raise _checks.refuse("start", given[name], remedy)
         found.append(points)
     return found

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smdfk._arrays import Floats
 from smdfk._geometry.base import Box
-from smdfk._model.habitat import Profile, Varying, greatest, outline
 from smdfk._model.model import Model
+from smdfk._model.profiles import Outline, Profile, Varying, greatest
 from smdfk._model.reactions import individual_reactions
 from smdfk._simulator.guess import usual_densities
 from smdfk._simulator.loop.events import Cause
@@ -17,16 +16,11 @@ from smdfk._simulator.searches import Search, Space, search
 from smdfk._simulator.shapes import Shape, shape
 
 
-class Share(NamedTuple):
-    """This and the next two are the structs of loop/events.pxd."""
-
-    knots: tuple[Floats, ...] = ()
-    values: Floats = np.empty(0)
-
-
 class Reaction(NamedTuple):
+    """This and the next are the structs of loop/events.pxd."""
+
     rate: float
-    share: Share
+    share: Outline | None
     species: int | None
     product: int | None
     removes: bool = False
@@ -48,7 +42,7 @@ class Tables:
     def __init__(self, model: Model, options: SimulateOptions) -> None:
         box = options.box
         self.sides, self.absorbing, self.limit = (
-            (box.side,) * model.dim,
+            box.sides,
             box.absorbing,
             options.max_population,
         )
@@ -102,9 +96,11 @@ class Tables:
         self.searches.append(found)
 
 
-def _share(value: Varying, box: Box) -> tuple[float, Share]:
-    """The greatest value, and the share of it along the box."""
+def _share(value: Varying, box: Box) -> tuple[float, Outline | None]:
+    """The greatest value, and the share of it over the box."""
     if not isinstance(value, Profile):
-        return greatest(value), Share()
-    x, values = outline(value, box.side)
-    return float(values.max()), Share((x - box.origin,), values / (values.max() or 1.0))
+        return greatest(value), None
+    base, cells, lines = outline = value._outline(box.sides)
+    lines = [(x - origin, values) for (x, values), origin in zip(lines, box.origin, strict=False)]
+    most = outline.greatest
+    return most, Outline(base / (most or 1.0), np.ascontiguousarray(cells / (most or 1.0)), lines)

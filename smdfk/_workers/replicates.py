@@ -66,7 +66,7 @@ def _save(experiment: Experiment, ensemble: Ensemble, directory: RunDirectory) -
 
 def _dataset(experiment: Experiment, ensemble: Ensemble) -> xr.Dataset:
     model, options, box = experiment.model, experiment.options, experiment.options.box
-    settings = {"box": box.side, "replicates": ensemble.replicates, "seed": options.seed, "r_max": box.r_max}
+    settings = {"box": box.size, "replicates": ensemble.replicates, "seed": options.seed, "r_max": box.r_max}
     settings |= dict(zip(("average_from", "average_to"), options.average or (), strict=False))
     stats = {
         "events": int(sum(sums.events for sums in ensemble.groups.values())),

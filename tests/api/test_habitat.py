@@ -117,7 +117,7 @@ def test_the_steady_state_is_where_time_stepping_ends():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: logistic(habitat=Habitat(2), dim=2), "one dimension only"),
+        (lambda: logistic(habitat=Habitat([2, 1])), "one number for each axis"),
         (lambda: logistic(birth=GaussianProfile(peak=1, width=1)), "give the model a habitat"),
         (
             lambda: logistic(birth=lambda x: x, habitat=Habitat(2)),
@@ -127,7 +127,7 @@ def test_the_steady_state_is_where_time_stepping_ends():
         (lambda: GaussianProfile(base=1, peak=-2, width=1), "cannot be negative"),
         (lambda: StepProfile(peak=1), "give start, stop"),
         (lambda: Habitat(2, "absorb"), "did you mean 'absorbing'"),
-        (lambda: smdfk.solve(PATCH, 1, grid=Grid(3, 30)), "give only N"),
+        (lambda: smdfk.solve(PATCH, 1, grid=Grid(30, 30)), "give only N"),
         (lambda: smdfk.simulate(PATCH, 1, box=3), "the habitat is the box"),
     ],
 )

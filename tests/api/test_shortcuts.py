@@ -89,7 +89,7 @@ def test_every_path_is_stored_resumed_and_drawn(path, tmp_path):
     assert 1 < whole.triplet(0.5, window=0).item() < whole.triplet(window=0).item()
     max((tmp_path / "snapshots").iterdir()).unlink()
     assert smdfk.resume(tmp_path).g.equals(whole.g)
-    assert len(whole.plot().axes) == 4
+    assert len(whole.plot().axes) == 3
 
 
 @pytest.mark.slow

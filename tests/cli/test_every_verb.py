@@ -22,6 +22,10 @@ KINDS = {
         logistic(birth=GaussianProfile(base=0.4, peak=0.3, width=0.3), habitat=Habitat(2, "absorbing")),
         "--N 12",
     ),
+    "landscape": (
+        dataclasses.replace(RIVALS, dim=2, habitat=Habitat([0.6, 0.45], "absorbing")),
+        "--L 0.3 --N 2",
+    ),
     "habitat of two": (dataclasses.replace(RIVALS, habitat=Habitat(1)), "--N 8"),
 }
 

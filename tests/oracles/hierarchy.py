@@ -17,8 +17,8 @@ def minus(x, y):
 
 
 class Hierarchy:
-    """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)}, the
-    tail(kernel, spreading) that this leaves out, shift(x, offset)
+    """`world` gives: stored(X), table(kernel, spreading) -> {offset: (value, weight)},
+    afar(kernel, spreading, x, f) -> the integral of f against what this leaves out, shift(x, offset)
     -> position or None, weight(x), offsets(x, y) -> the offsets that lead from y to x, and own_rate(rate, x)."""
 
     def __init__(self, model, closure, world):
@@ -91,9 +91,9 @@ class Hierarchy:
         """Each link comes with whether the `others` count as its neighbours."""
         x, integrals, strengths = focal[1], Counter(), Counter()
         for (source, strength, kernel, _), inside in links:
-            table, tail = self.world.table(kernel, False), self.world.tail(kernel, False)
+            table, tail = self.world.table(kernel, False), self.world.afar(kernel, False, x, lambda u: 1)
             rate += sum(strength * self.between(table, x, y) for b, y in others if b == source and inside)
-            rate += strength * tail * self.moment(((source, x),))
+            rate += strength * self.world.afar(kernel, False, x, lambda u, b=source: self.moment(((b, u),)))
             strengths[source] += strength * (1 - tail)
             for offset, (_, weight) in table.items():
                 if (u := self.world.shift(x, offset)) is not None:
@@ -125,7 +125,7 @@ class Hierarchy:
         if process.spread is None:
             return self.events(process, x, others, True)
         table = self.world.table(process.spread, True)
-        total = self.world.tail(process.spread, True) * self.events(process, x, ()) * rest
+        total = self.world.afar(process.spread, True, x, lambda u: self.events(process, u, ())) * rest
         for offset, (_, weight) in table.items():
             if (u := self.world.shift(x, offset)) is not None:
                 total += weight * self.world.weight(u) * self.events(process, u, others, True)

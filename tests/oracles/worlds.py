@@ -51,6 +51,9 @@ class Homogeneous:
             return 1 - (1 - paper.tail(kernel, self.grid.L)) ** self.model.dim
         return paper.tail(kernel, self.grid.L, self.model.dim)
 
+    def afar(self, kernel, spreading, x, function):
+        return self.tail(kernel, spreading) * function(x)
+
     def table(self, kernel, spreading):
         N, dim, h = self.grid.N, self.model.dim, self.grid.h
         rule, per_axis = (
@@ -151,7 +154,7 @@ class Habitat:
     def offsets(self, x, y):
         return [(x[0] - y[0] + lap * self.count,) for lap in (range(-3, 4) if self.periodic else [0])]
 
-    def tail(self, kernel, spreading):
+    def afar(self, kernel, spreading, x, function):
         return 0.0
 
     def table(self, kernel, spreading):
@@ -175,3 +178,111 @@ class Habitat:
         return labelled(
             [[(x,) for x in sites], list(itertools.product(sites, sites)), packed][:order], self.model
         )
+
+
+class Landscape:
+    """A habitat of any dimension with square cells. Points more than N apart along an axis are uncorrelated."""
+
+    def __init__(self, model, grid, seed, edges, scale=lambda X: 1.0):
+        """`edges` are the quadrature weights along each axis, from an absorbing edge inwards."""
+        self.edges = edges
+        self.model, self.grid, self.seed, self.scale = model, grid, seed, scale
+        self.periodic, self.sides = (
+            model.habitat.edge == "periodic",
+            np.broadcast_to(model.habitat.length, model.dim),
+        )
+        self.counts = [round(side / grid.h) + (model.dim == 1 and not self.periodic) for side in self.sides]
+        self.whole, self.table, self.stored = cache(self.whole), cache(self.table), cache(self.stored)
+        self.short, self.shift, self.weight = cache(self.short), cache(self.shift), cache(self.weight)
+
+    def own_rate(self, rate, site):
+        if self.model.dim == 1:
+            x = site[0] * self.grid.h - self.sides[0] / 2
+            return (
+                rate
+                if not callable(rate)
+                else float(rate(x) + rate(-x if self.periodic and not site[0] else x)) / 2
+            )
+        return (
+            float(rate(*((np.array(site) + 0.5) * self.grid.h - self.sides / 2))) if callable(rate) else rate
+        )
+
+    def shift(self, x, offset):
+        site = minus(x, offset)
+        inside = all(0 <= i < count for i, count in zip(site, self.counts, strict=True))
+        return (
+            tuple(i % count for i, count in zip(site, self.counts, strict=True))
+            if inside or self.periodic
+            else None
+        )
+
+    def weight(self, x):
+        total = 1.0
+        for i, count, edge in zip(x, self.counts, self.edges, strict=True):
+            total *= 1 if self.periodic else [*edge, *[1] * count][min(i, count - 1 - i)]
+        return total
+
+    def short(self, offset):
+        """The shorter way around."""
+        if not self.periodic:
+            return offset
+        return tuple((k + (n - 1) // 2) % n - (n - 1) // 2 for k, n in zip(offset, self.counts, strict=True))
+
+    def offsets(self, x, y):
+        return [self.short(minus(x, y))]
+
+    def is_near(self, offset):
+        return all(
+            abs(k) <= min(self.grid.N, n - 1) for k, n in zip(self.short(offset), self.counts, strict=True)
+        )
+
+    def whole(self, kernel):
+        steps = 2 + math.ceil(kernel.reach / self.grid.h)
+        found = {}
+        for offset, entry in (
+            Homogeneous(self.model, Grid(steps * self.grid.h, steps), 0).table(kernel, False).items()
+        ):
+            found[self.short(offset)] = found.get(self.short(offset), 0) + np.array(entry)
+        return found
+
+    def table(self, kernel, spreading):
+        return {
+            offset: entry.tolist() for offset, entry in self.whole(kernel).items() if self.is_near(offset)
+        }
+
+    def afar(self, kernel, spreading, x, function):
+        far = [
+            (self.shift(x, offset), w)
+            for offset, (_, w) in self.whole(kernel).items()
+            if not self.is_near(offset)
+        ]
+        return sum(weight * self.weight(u) * function(u) for u, weight in far if u is not None)
+
+    def is_stored(self, X):
+        return all(self.is_near(minus(x, y)) for (_, x), (_, y) in itertools.combinations(X, 2))
+
+    def stored(self, X):
+        if any(x is None for _, x in X):
+            return 0.0
+        if self.is_stored(X):
+            noise = random.Random(f"{self.seed} {sorted(X)}").uniform(0.8, 1.25)
+            return math.prod(1.0 + a for a, _ in X) * self.scale(X) * noise
+        singles = math.prod(self.stored((point,)) for point in X)
+        return singles if len(X) == 2 else math.prod(map(self.stored, itertools.combinations(X, 2))) / singles
+
+    def configurations(self, order):
+        sites = list(itertools.product(*map(range, self.counts)))
+        every = itertools.product(*(range(1 - count, count) for count in self.counts))
+        band = sorted({self.short(offset) for offset in every if self.is_near(offset)})
+        shapes = [[()], [(s,) for s in band], []]
+        for s, t in itertools.product(band, band) if order == 3 else ():
+            forms = [
+                (self.short(minus(y, x)), self.short(minus(z, x)))
+                for x, y, z in itertools.permutations((minus(s, s), s, t))
+            ]
+            shapes[2] += [(s, t)] * (self.is_near(minus(s, t)) and min(forms) == (s, t))
+        places = [
+            [(x, *(self.shift(x, minus(minus(s, s), s)) for s in shape)) for shape in own for x in sites]
+            for own in shapes
+        ]
+        return labelled(places[:order], self.model)

@@ -193,7 +193,7 @@ def test_an_unseeded_run_records_its_seed_and_is_stored_whole(tmp_path):
     assert loaded.to_xarray().identical(first.to_xarray())
     assert smdfk.simulate(logistic(), 2, seed=loaded.seed, **options).average.equals(loaded.average)
     assert (loaded.trajectories.sel(t=0) == 6).all()
-    assert len(loaded.plot().axes) == 4
+    assert len(loaded.plot().axes) == 3
 
 
 def test_the_time_average_gives_the_steady_state():

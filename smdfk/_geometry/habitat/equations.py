@@ -46,7 +46,7 @@ class _Matrix:
     def weights(self) -> Any:
         from scipy import sparse
 
-        return sparse.csr_array(self._table(self._stencil.weights) * self._layout.weights)
+        return sparse.csr_array(self._table(self._stencil.weights) * self._layout.sites.weights)
 
     @cached_property
     def _places(self) -> Any:
@@ -57,7 +57,7 @@ class _Matrix:
         if self._layout.closure.order > 1:
             return np.asarray(self.weights @ density)
         taps, edge = self._stencil.weights, "wrap" if self._layout.periodic else "constant"
-        padded = np.pad(density * self._layout.weights, len(taps) - 1, edge)  # type: ignore[call-overload]
+        padded = np.pad(density * self._layout.sites.weights, len(taps) - 1, edge)  # type: ignore[call-overload]
         return np.convolve(padded, np.r_[taps[:0:-1], taps], "valid")
 
     def times(self, field: Floats) -> Any:
@@ -77,8 +77,8 @@ class HabitatEquations(Equations):
             threads = tuning.team(layout, reactions, threads)
             triplets = HabitatRHS(layout, reactions, threads, layout.table_budget, _machine.variant())
         super().__init__(layout, triplets)
-        self._own = [layout.along(reaction.profile or reaction.rate) for reaction in reactions]
-        self._immigration = np.array([layout.along(rate) for rate in layout.immigration])
+        self._own = [layout.sites.along(reaction.profile or reaction.rate) for reaction in reactions]
+        self._immigration = np.array([layout.sites.along(rate) for rate in layout.immigration])
         self._spreads = [_Matrix(layout, item.landing) if item.landing else None for item in reactions]
         self._neighbours = [
             {source: _Matrix(layout, stencil) for source, stencil in reaction.neighbours.items()}

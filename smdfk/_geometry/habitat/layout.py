@@ -2,48 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from smdfk import _checks
 from smdfk._arrays import Floats, Integers
 from smdfk._equations.closures import correlation
 from smdfk._equations.fk import tuning
-from smdfk._equations.grid import MAX_N, Grid, distances
-from smdfk._equations.layout import RELABELLINGS, Layout, Symmetries
-from smdfk._equations.stencils import Stencil, misfit, stencil
+from smdfk._equations.layout import RELABELLINGS, Symmetries
+from smdfk._equations.stencils import Stencil, stencil
 from smdfk._geometry.habitat.equations import HabitatEquations
-from smdfk._heuristics import SPARSE
-from smdfk._model.habitat import Profile, Varying, greatest
+from smdfk._geometry.landscape.layout import SitesLayout
 from smdfk._model.kernels import Kernel
-
-# Gregory's corrections, which make the trapezoid rule of sixth order at an absorbing edge.
-EDGE_WEIGHTS = (95 / 288, 317 / 240, 23 / 30, 793 / 720, 157 / 160)
-# A kernel that passes this many times around a periodic habitat is taken as level from there on.
-MOST_LAPS = 200
 
 
 def tetrahedron(k: Integers) -> Integers:
     return k * (k + 1) * (k + 2) // 6
 
 
-class HabitatLayout(Layout):
-    """The nodes are x = −length/2 + i h, with both ends if they absorb. F³ is packed as i ≤ j ≤ k."""
-
-    undershoot, error_floor = 1e-7, SPARSE
+class HabitatLayout(SitesLayout):
+    """Every pair and triplet of sites. F³ is packed as i ≤ j ≤ k."""
 
     def equations(self, threads: int) -> HabitatEquations:
         return HabitatEquations(self, threads)
-
-    def _unrolled(self, kernel: Kernel) -> Grid:
-        steps = min(
-            2 + math.ceil(kernel.reach / self.grid.h), (MOST_LAPS if self.periodic else 1) * self.N + 1
-        )
-        return Grid(min(steps, MAX_N) * self.grid.h, min(steps, MAX_N))
-
-    def misfit(self, kernel: Kernel) -> float:
-        return misfit(self._unrolled(kernel), 1, kernel)
 
     def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
         """One that is longer than the habitat is wrapped around it, or loses its tail over the edge."""
@@ -74,33 +54,11 @@ class HabitatLayout(Layout):
 
     @property
     def periodic(self) -> bool:
-        assert self.model.habitat
-        return self.model.habitat.edge == "periodic"
+        return self.sites.periodic
 
     @property
     def count(self) -> int:
-        return self.N + (not self.periodic)
-
-    @cached_property
-    def x(self) -> Floats:
-        return distances(self.grid.h, 2 * np.arange(self.count) - self.N) / 2
-
-    @cached_property
-    def weights(self) -> Floats:
-        """ζ of each node."""
-        weights = np.ones(self.count)
-        if not self.periodic:
-            edge = EDGE_WEIGHTS if self.count >= 2 * len(EDGE_WEIGHTS) else (0.5,)
-            weights[: len(edge)], weights[: -len(edge) - 1 : -1] = edge, edge
-        return weights
-
-    def along(self, value: Varying) -> Floats:
-        if not isinstance(value, Profile):
-            return np.full(self.count, greatest(value))
-        values = value._on_grid(self.x, self.grid.h)
-        if self.periodic:  # the first cell lies half at each end
-            values[0] = (values[0] + value._on_grid(-self.x[:1], self.grid.h)[0]) / 2
-        return values
+        return self.sites.size
 
     def by_offset(self, table: Floats, offsets: Integers) -> Floats:
         """A kernel's table at these offsets, summed over all periodic images."""
@@ -116,9 +74,6 @@ class HabitatLayout(Layout):
 
     def spatial_axes(self, order: int) -> tuple[str, ...]:
         return (("x",), ("x", "y"), ("packed",))[order - 1]
-
-    def first_density(self) -> Floats:
-        return np.array([self.along(species.density) for species in self.model.species])
 
     def _triplets_by_last_site(self, packed: Floats) -> Iterator[tuple[Floats, Integers, Integers, int]]:
         j, i = np.tril_indices(self.count)
@@ -156,27 +111,19 @@ class HabitatLayout(Layout):
             ([(0, 2, 1)], tetrahedron(high) + high * (high + 1) // 2 + low),
         ]
 
-    def project(self, state: Floats) -> bool:
-        """At the tip of a front a step can undershoot zero by a sliver of its allowed error."""
-        signed = state if self.closure.keeps_sign else state[: self.offsets[1]]
-        undershot = bool(signed.min() < 0)
-        if undershot:
-            np.maximum(signed, 0, out=signed)
-        return super().project(state) or undershot
-
     @property
     def coordinates(self) -> dict[str, Floats]:
-        return {"x": self.x, "y": self.x}
+        return {"x": self.sites.nodes[0], "y": self.sites.nodes[0]}
 
     def observe(self, state: Floats) -> dict[str, Floats]:
-        """Mean field has no g to keep: see `datasets.with_unity`."""
+        """Mean field has no g to keep: see `datasets.unfolded`."""
         density, *higher = self.split(state)
         with np.errstate(over="ignore", invalid="ignore"):
-            by_chance = np.einsum("ax,bx,x->ab", density, density, self.weights)
-            together = np.einsum("abxx,x->ab", higher[0], self.weights) if higher else by_chance
+            by_chance = np.einsum("ax,bx,x->ab", density, density, self.sites.weights)
+            together = np.einsum("abxx,x->ab", higher[0], self.sites.weights) if higher else by_chance
         found = {
             "density": density.copy(),
-            "population": np.einsum("ax,x->a", density, self.weights * self.grid.h),
+            "population": np.einsum("ax,x->a", density, self.sites.weights * self.grid.h),
             "g0": correlation(together, by_chance),
         }
         if higher:
@@ -190,14 +137,6 @@ class HabitatLayout(Layout):
     @property
     def widest_window(self) -> int:
         return self.N // 2
-
-    def anchor(self, x: float | None) -> int:
-        return int(np.argmin(np.abs(self.x - _checks.within("x", x or 0, self.x[0], -self.x[0]))))
-
-    def _density_at(self, state: Floats, point: Integers) -> Floats:
-        """It is NaN past an absorbing edge."""
-        inside = self.periodic | ((point[0] >= 0) & (point[0] < self.count))
-        return np.where(inside, self.split(state)[0][:, point[0] % self.count], np.nan)
 
     def _pairs_at(self, state: Floats, first: Integers, second: Integers) -> Floats:
         return self.split(state)[1][..., first[0] % self.count, second[0] % self.count]

@@ -38,8 +38,8 @@ cdef class HabitatRHS(TripletRHS):
         TripletRHS.__init__(self, layout, reactions, self.count, self._own, self._offsets, threads, 4, variant)
         self.sites = sites = self._sites(self.halo, self.rows)
         if any(layout.immigration):
-            self.set_mean_field([], [layout.along(rate)[sites] for rate in layout.immigration])
-        weights = np.where(sites >= 0, layout.weights[sites], 0)
+            self.set_mean_field([], [layout.sites.along(rate)[sites] for rate in layout.immigration])
+        weights = np.where(sites >= 0, layout.sites.weights[sites], 0)
         self.weights = keep(self.arrays, weights)
         uneven = np.flatnonzero((weights != 1) & (sites >= 0))
         self.uneven_rows, self.uneven_shares = keep(self.arrays, uneven), keep(self.arrays, 1 - 1 / weights[uneven])
@@ -60,7 +60,9 @@ cdef class HabitatRHS(TripletRHS):
         return sites % self.count if self.layout.periodic else np.where((sites >= 0) & (sites < self.count), sites, -1)
 
     def _own(self, reaction, halo, rows):
-        return self.layout.along(reaction.profile)[self._sites(halo, rows)] if reaction.profile else reaction.rate
+        if not reaction.profile:
+            return reaction.rate
+        return self.layout.sites.along(reaction.profile)[self._sites(halo, rows)]
 
     def _offsets(self, values, extent):
         return self.layout.by_offset(values, np.arange(-extent, extent + 1))

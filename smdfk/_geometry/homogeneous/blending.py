@@ -8,8 +8,8 @@ from smdfk._arrays import Floats, Integers
 from smdfk._geometry.interpolation import local_weights, resampled
 from smdfk._integrate.scheme import Scheme
 from smdfk._integrate.time_loop import Run
-from smdfk._model.habitat import greatest
 from smdfk._model.model import Model
+from smdfk._model.profiles import greatest
 from smdfk._model.reactions import has_jumps, is_smooth, reactions
 
 

@@ -13,11 +13,11 @@ from smdfk._arrays import Floats
 from smdfk._equations.closures import Closure
 from smdfk._equations.grid import MAX_N, Grid, sizes
 from smdfk._equations.layout import Layout
-from smdfk._equations.stencils import tail_share
 from smdfk._geometry.base import Box, Geometry, relative, shared_nodes
 from smdfk._geometry.homogeneous import shortcuts
 from smdfk._geometry.homogeneous.blending import Blender
 from smdfk._geometry.homogeneous.box import checking_box, periodic_box
+from smdfk._geometry.interpolation import is_even
 from smdfk._geometry.radial.layout import RadialLayout
 from smdfk._integrate.history import History
 from smdfk._integrate.schedule import tidy
@@ -29,20 +29,24 @@ from smdfk._model.reactions import has_jumps, kernels
 
 class HomogeneousGeometry(Geometry):
     axes: ClassVar = {"density": ("species",), "g": ("species", "neighbour", "r")}
-    swept, truncates, gone = "g", True, _heuristics.GONE
+    swept, gone = "g", _heuristics.GONE
     even_layout: ClassVar[Callable[..., Layout]]
 
     def layout(self, closure: Closure, grid: Grid) -> Layout:
         radial = grid.quadrature == "radial" and closure.order == 2
         return (RadialLayout if radial else self.even_layout)(self.model, closure, grid)
 
-    def checked_grid(self, grid: Grid) -> Grid:
+    def checked_grid(self, grid: Grid, everywhere: bool = False) -> Grid:
         if grid.quadrature in ("radial", "matched") and (
             not shortcuts.is_round(self.model) or grid.boundary != "ksa"
         ):
             remedy = "it needs round kernels and the usual boundary; leave it out"
             raise _checks.refuse("quadrature", grid.quadrature, remedy)
         return grid if self.model.dim == 1 else super().checked_grid(grid)
+
+    @property
+    def regrids(self) -> bool:
+        return shortcuts.is_round(self.model)
 
     def quicker(self, scheme: Scheme, aim: float, costly: bool) -> Scheme:
         return shortcuts.quicker(self.model, scheme, aim, costly)
@@ -78,10 +82,6 @@ class HomogeneousGeometry(Geometry):
     def needs_grid(self, closure: Closure) -> bool:
         return closure.order > 1 and bool(kernels(self.model))
 
-    def first_size(self, spacing: float, tol: float) -> tuple[float, float]:
-        reach = max(max(kernel._extent(tol), 2 * kernel._scale) for kernel in kernels(self.model))
-        return _heuristics.DOMAIN_MARGIN * reach, spacing
-
     def resized(self, given: Grid, length: float, spacing: float) -> Grid:
         """If both are open, a round spacing gives readable distances."""
         if given.quadrature == "radial" and kernels(self.model):
@@ -106,7 +106,7 @@ class HomogeneousGeometry(Geometry):
     def difference(self, first: History, second: History, share: float = 1.0) -> Floats:
         r, found = (first.coordinates["r"], second.coordinates["r"]), kernels(self.model)
         jumps = [place for kernel in found for place in kernel._jumps]
-        if r[0][-1] < 1.5 * len(r[0]) * r[0][1]:
+        if is_even(r[0]):
             ours, theirs = shared_nodes(*r, jumps)
         else:  # those of a radial mesh
             near = (
@@ -120,27 +120,8 @@ class HomogeneousGeometry(Geometry):
         density = first.stacked("density"), second.stacked("density")
         return np.array([relative(*density, self.density_floor(first)), relative(*g, self.g_floor(first))])
 
-    def _excess(self, history: History) -> Floats:
-        """The largest |g − 1| at each distance, at any time."""
-        scaled = np.nan_to_num(np.abs(history.stacked("g") - 1) / self.g_floor(history))
-        return np.asarray(scaled.reshape(-1, scaled.shape[-1]).max(axis=0))
-
     def structure(self, history: History) -> float:
-        return min(float(self._excess(history).max()), 1.0)
-
-    def beyond(self, grid: Grid) -> float:
-        """A tail's mass counts by how far from level it can be: its height against the peak."""
-        length, dim = sizes(grid)[0], self.model.dim
-        return max(tail_share(grid, dim, kernel) * kernel._height(length) for kernel in kernels(self.model))
-
-    def tail(self, history: History, start: float = math.inf) -> float:
-        excess = self._excess(history)
-        return float(
-            excess[-max(2, len(excess) // 16, int(np.sum(history.coordinates["r"] >= start))) :].max()
-        )
-
-    def extent(self, history: History, level: float) -> float:
-        return float(history.coordinates["r"][self._excess(history) > level].max(initial=0.0))
+        return min(float(self.excess(history).max()), 1.0)
 
     def pair_product(self, density: Floats) -> Floats:
         return density[:, :, None, None] * density[:, None, :, None]

@@ -12,8 +12,8 @@ from smdfk._equations.layout import Layout
 from smdfk._equations.stencils import GridReaction, Stencil
 from smdfk._geometry.homogeneous.matched import matched_reach, matched_stencil
 from smdfk._geometry.homogeneous.pairs import PairEquations
-from smdfk._model.habitat import greatest
 from smdfk._model.kernels import Kernel
+from smdfk._model.profiles import greatest
 
 
 class HomogeneousLayout(Layout):
@@ -51,9 +51,8 @@ class EvenLayout(HomogeneousLayout):
     def _triplet_scratch(self, threads: int) -> float:
         """In doubles."""
 
-    @abstractmethod
-    def stored_offsets(self, entries: Integers) -> tuple[Integers, Integers]:
-        """Where the second and third points of these packed triplets are, from the first."""
+    def pair_distances(self) -> Floats:
+        return np.asarray(self.grid.h * np.linalg.norm(np.indices(self.spatial_shape(2)), axis=0))
 
     def stencil(self, kernel: Kernel, strength: float, spreading: bool) -> Stencil:
         if self.grid.quadrature == "matched":

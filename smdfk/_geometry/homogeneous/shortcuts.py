@@ -33,7 +33,10 @@ def quicker(model: Model, scheme: Scheme, aim: float, costly: bool) -> Scheme:
     if not is_round(model) or (model.dim == 1 and is_smooth(model) and not costly):
         return scheme
     count, spacing = _heuristics.MATCHED_STEPS[model.dim], _matched_spacing(model, aim)
-    count = max(round(count * (1 + _heuristics.MATCHED_GROWTH * math.log10(1e-3 / aim) / model.dim)), 3)
+    count = max(
+        round(count * (1 + _heuristics.MATCHED_GROWTH * math.log10(1e-3 / aim) / model.dim)),
+        3 if model.dim > 1 else 8,
+    )
     grid = Grid(float(f"{count * spacing:.2g}"), int(count), quadrature="matched")
     return replace(
         scheme,

@@ -89,6 +89,9 @@ class RadialLayout(HomogeneousLayout):
     def spatial_axes(self, order: int) -> tuple[str, ...]:
         return ("r",) * (order - 1)
 
+    def pair_distances(self) -> Floats:
+        return np.asarray(self.mesh.r)
+
     def error_floors(self, state: Floats, time: float = math.inf) -> Floats:
         floors = super().error_floors(state, time)
         floors[self.species :] += 1e-3 * np.abs(self.split(state)[1]).max(axis=-1).ravel()

@@ -2,6 +2,7 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from smdfk._arrays import Floats, Integers
+from smdfk._geometry.base import Box
 from smdfk._simulator.loop.events import EventLoop
 
 class Tally(IntEnum):
@@ -14,10 +15,8 @@ class Census:
     def __init__(
         self,
         loop: EventLoop,
-        reach: float,
-        bins: int,
+        box: Box,
         triplet_bins: int,
-        sites: int,
         on_pause: Callable[[float], None],
     ) -> None: ...
     def run(

@@ -14,10 +14,15 @@ cdef enum Status:
     OUT_OF_MEMORY
 
 
-# A rate that may vary over a habitat, as a share of its greatest value. It has no values if it is uniform.
+# A rate that may vary over a habitat, as a share of its greatest value: an `Outline` of profiles.py. It has no
+# cells if it is uniform.
 cdef struct Share:
+    double base
+    Buffer cells
+    int64_t shape[3]
+    double fine[3]  # cells per unit length
     Buffer knots[3]
-    Buffer values
+    Buffer values[3]
 
 
 cdef struct Reaction:

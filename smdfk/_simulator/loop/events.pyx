@@ -80,7 +80,7 @@ cdef class EventLoop:
         self.list_count, self.search_count = len(tables.cell_lists), len(tables.searches)
         self.proposal_count = len(tables.proposals)
         for index, share in enumerate(tables.starts):
-            _set_share(&self.starts[index], alive, share)
+            _set_share(self, &self.starts[index], share)
         for index, (species, sides) in enumerate(tables.cell_lists):  # sorted by species
             _set_cell_list(self, index, species, sides)
         for index, given in enumerate(tables.reactions):
@@ -376,17 +376,30 @@ cdef inline bint _anywhere(
     cdef int axis
     for axis in range(dim):
         position[axis] = self.space.sides[axis] * uniform(random)
-    return share.values.size == 0 or uniform(random) < _share_at(share, position, dim)
+    return share.cells.size == 0 or uniform(random) < _share_at(share, position, dim)
 
 
 cdef inline double _share_at(const Share *share, const double *position, int dim) noexcept nogil:
-    return interpolated(share.knots[0], share.values, position[0]) if share.values.size else 1
+    cdef double product = 1
+    cdef int64_t cell = 0
+    cdef int axis
+    if not share.cells.size:
+        return 1
+    for axis in range(dim):
+        cell = cell * share.shape[axis] + min(<int64_t>(position[axis] * share.fine[axis]), share.shape[axis] - 1)
+        if share.knots[axis].size:
+            product *= interpolated(share.knots[axis], share.values[axis], position[axis])
+    return share.base + product * item(share.cells, cell)
 
 
-cdef void _set_share(Share *share, list alive, given) except *:
-    for axis, knots in enumerate(given.knots):
-        share.knots[axis] = keep(alive, knots)
-    share.values = keep(alive, given.values)
+cdef void _set_share(EventLoop self, Share *share, given) except *:
+    if given is None:
+        return
+    share.base, share.cells = given.base, keep(self.arrays, given.cells)
+    for axis, count in enumerate(given.cells.shape):
+        share.shape[axis], share.fine[axis] = count, count / self.space.sides[axis]
+    for axis, (knots, values) in enumerate(given.lines):
+        share.knots[axis], share.values[axis] = keep(self.arrays, knots), keep(self.arrays, values)
 
 
 cdef void _set_cell_list(EventLoop self, int index, int species, sides) except *:
@@ -408,7 +421,7 @@ cdef void _set_reaction(EventLoop self, Reaction *reaction, given) except *:
     reaction.product = -1 if given.product is None else given.product
     reaction.removes, reaction.inhibited, reaction.rate = given.removes, given.inhibited, given.rate
     reaction.first_search, reaction.last_search = given.searches.start, given.searches.stop
-    _set_share(&reaction.share, self.arrays, given.share)
+    _set_share(self, &reaction.share, given.share)
     if given.spread:
         reaction.spreads, reaction.spread = True, _shape(self.arrays, given.spread)
 
@@ -443,7 +456,7 @@ cdef void _set_proposal(EventLoop self, Proposal *proposal, given) except *:
     cdef Reaction *reaction = &self.reactions[<int>given.reaction]
     proposal.rate, proposal.cause, proposal.consumes = given.rate, given.cause, given.consumes
     proposal.reaction = reaction
-    proposal.plain = proposal.cause == OWN and not reaction.share.values.size
+    proposal.plain = proposal.cause == OWN and not reaction.share.cells.size
     proposal.positions, proposal.changed, proposal.counts, proposal.alias = NOWHERE, &NEVER, &FULL, &ONLY
     proposal.around.choices, proposal.around.shifts, proposal.around.wrapped = 1, &ZERO, &ZERO
     if proposal.cause != OWN:
