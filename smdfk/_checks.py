@@ -87,6 +87,12 @@ def sequence(field: str, values: object, most: int) -> list[Any]:
     return items
 
 
+def distances(field: str, values: Any) -> list[float]:
+    """From one number or several."""
+    listed = sequence(field, [values] if isinstance(values, numbers.Number | str) else values, 10**6)
+    return [non_negative(field, item) for item in listed]
+
+
 def suggestion(word: object, valid: Collection[str]) -> str:
     """The nearest valid word, if one is near, and then all of them."""
     folded = {name.casefold(): name for name in valid}

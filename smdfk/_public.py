@@ -9,6 +9,8 @@ from smdfk._api.solve import solve, steady_state
 from smdfk._api.sweep import plot_sweep, sweep
 from smdfk._equations.grid import Grid
 from smdfk._errors import AccuracyWarning, ModelError, SmdfkError, SolverError
+from smdfk._fitting.fit import fit
+from smdfk._fitting.result import Fit
 from smdfk._model.fat_tails import Bessel, ExponentialPower, LogNormal, StudentT
 from smdfk._model.habitat import Habitat
 from smdfk._model.kernels import Exponential, Gaussian, Kernel, Mixture, Tabulated, TopHat
@@ -16,6 +18,7 @@ from smdfk._model.maps import MapProfile
 from smdfk._model.model import Model
 from smdfk._model.profiles import GaussianProfile, Profile, StepProfile, TabulatedProfile
 from smdfk._model.species import Event, Interaction, Species
+from smdfk._patterns.pattern import Pattern
 from smdfk._results.comparison import Comparison
 from smdfk._results.convergence import Convergence
 from smdfk._results.result import Result
@@ -30,6 +33,7 @@ __all__ = [
     "Event",
     "Exponential",
     "ExponentialPower",
+    "Fit",
     "Gaussian",
     "GaussianProfile",
     "Grid",
@@ -41,6 +45,7 @@ __all__ = [
     "Mixture",
     "Model",
     "ModelError",
+    "Pattern",
     "Profile",
     "Result",
     "Simulation",
@@ -55,6 +60,7 @@ __all__ = [
     "__version__",
     "compare",
     "converge",
+    "fit",
     "load",
     "plot_sweep",
     "resume",

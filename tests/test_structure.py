@@ -12,7 +12,7 @@ from smdfk._cli.main import app
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["_native", "_model", "_equations", "_integrate", "_geometry", "_simulator", "_io", "_plots"]
-LAYERS += ["_workers", "_results", "_control", "_api", "_paper", "_cli"]
+LAYERS += ["_patterns", "_workers", "_results", "_control", "_api", "_fitting", "_paper", "_cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

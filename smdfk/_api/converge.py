@@ -119,8 +119,9 @@ def _schemes(
     options: SolveOptions, lengths: list[float], counts: list[int], steps: list[float]
 ) -> list[tuple[Scheme, float]]:
     """Each with the L that was asked for, which a whole number of grid steps may only come near."""
+    given = replace(options, grid=replace(options.grid, N=counts[-1])) if lengths and counts else options
     first = replace(
-        planning.first_scheme(options, 1, plain=True),
+        planning.first_scheme(given, 1, plain=True),
         stabilised=False,
         step_tol=max(min(options.target, 1e-6) * 1e-3, 1e-12),
     )

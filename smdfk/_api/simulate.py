@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from smdfk import _machine
+from smdfk import _checks, _machine
 from smdfk._control.options import checked_model
 from smdfk._errors import warn
 from smdfk._geometry import geometry_of
 from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
 from smdfk._model.model import Model
+from smdfk._patterns.pattern import Pattern
 from smdfk._progress import Progress
 from smdfk._results.simulation import Simulation
 from smdfk._simulator.ensemble import Ensemble, Experiment
@@ -28,7 +31,7 @@ def simulate(
     box: float | Iterable[float] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    start: str | ArrayLike | Mapping[str, ArrayLike] = "poisson",
+    start: str | ArrayLike | Mapping[str, ArrayLike] | Pattern = "poisson",
     r_max: float | None = None,
     bins: int | None = None,
     triplets: bool = False,
@@ -50,7 +53,8 @@ def simulate(
         replicates: How many runs; 200 by default.
         seed: Replicate k depends only on this and k. If left out, one is drawn and recorded.
         start: "poisson" for a Poisson number at random places, "fixed" for exactly density × volume of
-            them, or positions: an array with a row for each individual, or such arrays by species.
+            them, or positions: an array with a row for each individual, such arrays by species, or a
+            `Pattern`, whose window becomes the box.
         r_max, bins: The range and the number of the bins of g. In a habitat, `bins` divide its length.
         triplets: Also count G, in one dimension: at the last time, or over the `average` window.
         average: The first and last time of a window to average over as well.
@@ -61,7 +65,9 @@ def simulate(
         out: A run directory that keeps the finished replicates as they come, for `load` and `resume`.
         overwrite, progress: As for `solve`.
     """
-    options = simulate_options(checked_model(model), locals())
+    keywords = dict(locals())
+    keywords |= _placed(start._for(checked_model(model)), model, box) if isinstance(start, Pattern) else {}
+    options = simulate_options(checked_model(model), keywords)
     experiment = Experiment(model, options)
     count, directory = _machine.checked_threads(threads), None if out is None else RunDirectory(out)
     pool = None if executor is None else Pool(executor, 1)
@@ -76,3 +82,13 @@ def simulate(
             warn(message)
         dataset = complete(experiment, Ensemble(experiment.batches()), count, pool, directory, bar)
         return Simulation(model, dataset, {"simulate": options.to_table(model)})
+
+
+def _placed(pattern: Pattern, model: Model, box: object) -> dict[str, Any]:
+    window = pattern._window
+    own = geometry_of(model).box(window.sides.tolist() if box is None else box, None, None)
+    if not np.allclose(own.sides, window.sides, rtol=1e-9, atol=0):
+        raise _checks.refuse("box", box, f"the pattern's window is {window}; leave it out")
+    last = np.nextafter(own.origin + own.sides, -np.inf)
+    moved = {name: points - window.origin + own.origin for name, points in pattern._groups().items()}
+    return {"box": own.size, "start": {name: np.minimum(points, last) for name, points in moved.items()}}

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from smdfk import _checks, _machine
 from smdfk._control.driver import drive
-from smdfk._control.options import SolveOptions, solve_options
+from smdfk._control.options import SolveOptions, checked_model, solve_options
 from smdfk._control.origin import Origin
 from smdfk._control.planning import first_scheme
 from smdfk._equations.closures import ClosureLike
@@ -15,6 +15,7 @@ from smdfk._io.directory import RunDirectory
 from smdfk._io.files import PathLike
 from smdfk._io.triplets import States
 from smdfk._model.model import Model
+from smdfk._patterns.pattern import Pattern
 from smdfk._progress import Progress
 from smdfk._results.result import Result
 
@@ -31,7 +32,7 @@ def solve(
     dt: float | None = None,
     cost_limit: float | None = None,
     finite_size: int | None = None,
-    start: Result | None = None,
+    start: Result | Pattern | None = None,
     threads: int | None = None,
     out: PathLike | None = None,
     snapshot_every: float | None = None,
@@ -56,7 +57,8 @@ def solve(
         dt: The time step, or the first one of the adaptive method.
         cost_limit: The seconds of one core that the whole call may take, as forecast from a count of operations.
         finite_size: Start as this many individuals in a box would, with the paper's factors ζ⁽²⁾ and ζ⁽³⁾.
-        start: A result whose last state to begin with, at t = 0. Otherwise individuals start at random.
+        start: What to begin with at t = 0: the last state of a result, or the densities and smoothed g of
+            a `Pattern`. Otherwise individuals start at random.
         threads: By default, the cores that the process may use. Results do not depend on it.
         out: A run directory to write as the run goes, for `load` and `resume`.
         snapshot_every: Also store the whole state at multiples of this time. The last state always is.
@@ -68,7 +70,7 @@ def solve(
         ModelError: for bad input, before any work starts.
         SolverError: if the run cannot go on. What it had written is kept.
     """
-    return _solve(solve_options(**locals(), origin=_origin(start)), threads, out, overwrite, progress)
+    return _solve(solve_options(**locals(), origin=_origin(start, model)), threads, out, overwrite, progress)
 
 
 def steady_state(
@@ -96,14 +98,14 @@ def steady_state(
     return _solve(solve_options(**locals(), timed=False), threads, out, overwrite, progress)
 
 
-def _origin(start: object) -> Origin | None:
+def _origin(start: object, model: object) -> Origin | None:
     if start is None:
         return None
-    result = _checks.instance("start", start, Result, "a result of `solve` or `steady_state`")
+    if isinstance(start, Pattern):
+        return Origin.of_pattern(start, checked_model(model))
+    result = _checks.instance("start", start, Result, "a result of `solve` or `steady_state`, or a Pattern")
     if not isinstance(result._triplets, States):
-        raise ModelError(
-            "start is a simulation, which has no moments to go on from: give its positions() to `simulate`"
-        )
+        raise ModelError("start is a simulation, which has no moments to go on from: give its pattern()")
     if not result.finished:
         raise ModelError("start is an unfinished run: `resume` it first")
     return Origin(result._triplets.state_at(None), float(result.stats.get("error_estimate", 0.0)))

@@ -1,6 +1,7 @@
 """From a MODEL argument and flags to a model and Python keywords."""
 
 import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -83,6 +84,26 @@ def numbers(field: str, text: str) -> list[float]:
     if not values or None in values:
         raise _checks.refuse(field, text, "give numbers with commas between them, as in 3,9,20")
     return [value for value in values if value is not None]
+
+
+def limits(text: str) -> list[list[float]]:
+    ends = numbers("--window", re.sub(r"[][():;]", " ", text))
+    if len(ends) not in (2, 4, 6):
+        raise _checks.refuse(
+            "--window", text, "give the least and the greatest of each coordinate, as in 0,100,0,50"
+        )
+    return [ends[index : index + 2] for index in range(0, len(ends), 2)]
+
+
+def tests(items: list[str]) -> dict[str, Any]:
+    """From COLUMN=A,B or COLUMN>=10."""
+    found: dict[str, Any] = {}
+    for item in items:
+        parts = re.fullmatch(r"([^<>=!]+?)\s*(?:==?(.*)|([<>].*))", item.strip())
+        if not parts or parts[1] in found:
+            raise _checks.refuse("--where", item, "test each column once, as in status=A or 'dbh>=10'")
+        found[parts[1]] = parts[3] or parts[2].split(",")
+    return found
 
 
 def end_time(keywords: Mapping[str, Any]) -> float | None:

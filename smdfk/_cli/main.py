@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from smdfk import _signals
-from smdfk._cli import about, options, simulating, solving, stored, studying
+from smdfk._cli import about, options, patterns, simulating, solving, stored, studying
 from smdfk._errors import ModelError, SmdfkError
 from smdfk._version import __version__
 
@@ -62,8 +62,8 @@ def _reporting(verb: Callable[..., None]) -> Callable[..., None]:
         try:
             with warnings.catch_warnings(), _signals.terminable():
                 warnings.showwarning = _show_warning
-                options.check_figure_path(arguments.get("plot"))
-                if verb is not stored.plot:
+                options.check_file_path(arguments.get("plot"))
+                if verb not in (stored.plot, patterns.fit):
                     options.check_folder_path(arguments.get("out"))
                 verb(**arguments)
         except SmdfkError as error:
@@ -85,6 +85,8 @@ for _verb in (
     simulating.compare,
     studying.converge,
     studying.sweep,
+    patterns.pattern,
+    patterns.fit,
     solving.resume,
     stored.plot,
     stored.export,

@@ -14,12 +14,14 @@ def flag(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, show_default=False)
 
 
-def check_figure_path(path: Path | None, field: str = "--plot") -> None:
-    """Before the work, so that a figure is not lost after it."""
+def check_file_path(
+    path: Path | None, field: str = "--plot", endings: tuple[str, ...] = ("png", "pdf", "svg")
+) -> None:
+    """Before the work, so that its outcome is not lost after it."""
     if path is None:
         return
-    if path.suffix.lower().lstrip(".") not in ("png", "pdf", "svg") or os.path.isdir(path):
-        raise _checks.refuse(field, str(path), "give a file name that ends in .png, .pdf or .svg")
+    if path.suffix.lower().lstrip(".") not in endings or os.path.isdir(path):
+        raise _checks.refuse(field, str(path), f"give a file name that ends in .{' or .'.join(endings)}")
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
     try:
         tempfile.TemporaryFile(dir=folder).close()
@@ -67,6 +69,7 @@ Method = Annotated[str | None, flag(help="adaptive (default), rk4, rk2, or lsrk4
 Dt = Annotated[float | None, flag(help="A fixed time step.")]
 CostLimit = Annotated[float | None, flag(help="The seconds of one core that the whole run may take.")]
 FiniteSize = Annotated[int | None, flag(help="Start as this many individuals in a box would.")]
+RMax = Annotated[float | None, flag(help="The largest distance in g.")]
 Threads = Annotated[int | None, flag(help="By default, the cores that the process may use.")]
 Out = Annotated[Path | None, flag(help="Write a run directory here.", metavar="DIR")]
 Overwrite = Annotated[bool, flag("--overwrite", help="Replace what --out already holds.")]

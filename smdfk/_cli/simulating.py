@@ -14,7 +14,6 @@ Box = Annotated[
 ]
 Replicates = Annotated[int | None, o.flag(help="How many independent runs.")]
 Seed = Annotated[int | None, o.flag(help="Drawn and reported if left out.")]
-RMax = Annotated[float | None, o.flag(help="The largest distance in g.")]
 Bins = Annotated[int | None, o.flag(help="The number of bins of g.")]
 MaxPopulation = Annotated[int | None, o.flag(help="Stop if a replicate passes this; 5,000,000 by default.")]
 
@@ -28,7 +27,7 @@ def simulate(
     replicates: Replicates = None,
     seed: Seed = None,
     start: Annotated[str | None, o.flag(help="A poisson (default) or a fixed number of individuals.")] = None,
-    r_max: RMax = None,
+    r_max: o.RMax = None,
     bins: Bins = None,
     triplets: Annotated[bool | None, o.flag("--triplets", help="Also count G, in one dimension.")] = None,
     average: Annotated[
@@ -72,7 +71,7 @@ def compare(
     box: Box = None,
     replicates: Replicates = None,
     seed: Seed = None,
-    r_max: RMax = None,
+    r_max: o.RMax = None,
     bins: Bins = None,
     max_population: MaxPopulation = None,
     threads: o.Threads = None,

@@ -20,7 +20,7 @@ def plot(
     from smdfk._api.load import load_sweep
     from smdfk._cli import inputs, outputs
 
-    o.check_figure_path(out, "--out")
+    o.check_file_path(out, "--out")
     swept = load_sweep(folder)
     if swept is None:
         shown = inputs.numbers("--times", times) if times else None

@@ -1,7 +1,8 @@
-"""The last state of one run as the first of another, whose model and grid may differ."""
+"""The last state of one run, or a mapped pattern, as the first of another, whose model and grid may differ."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from smdfk._equations.grid import Grid
 from smdfk._equations.layout import Layout
 from smdfk._errors import ModelError
 from smdfk._geometry import geometry_of
-from smdfk._integrate.time_loop import Run
+from smdfk._integrate.history import History
+from smdfk._integrate.scheme import Scheme
+from smdfk._integrate.steppers import StepperState
+from smdfk._integrate.time_loop import Part, Run
 from smdfk._model.model import Model
+from smdfk._patterns.binning import smoothed_g
+from smdfk._patterns.pattern import Pattern
 
 # K is carried over out to so many entries of its table, and is 1 beyond.
 MOST_ENTRIES = 2e7
 SPLINES = {1: 5, 2: 3, 3: 1}
+PATTERN_STEPS = 400  # of the radial mesh that holds the g of a pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +33,22 @@ class Origin:
 
     run: Run
     error: float  # the run's own estimate, which all that follows inherits
+
+    @classmethod
+    def of_pattern(cls, pattern: Pattern, model: Model) -> Self:
+        """Its densities and its smoothed g, as a run of no length."""
+        pattern, geometry = pattern._for(model), geometry_of(model)
+        if not geometry.regrids:
+            raise ModelError(
+                "start is a pattern, which needs round kernels and no habitat: give it to `simulate`"
+            )
+        grid = Grid(30 * float(pattern._window.sides.max()), PATTERN_STEPS, quadrature="radial")
+        scheme, density = Scheme(CLOSURES["ksa"], grid, "adaptive", 1.0, 1.0), pattern.density.values
+        layout = geometry.layout(scheme.closure, grid)
+        layout.fill_uncorrelated(state := np.empty(layout.size), density)
+        layout.split(state)[1][:] *= smoothed_g(pattern, layout.pair_distances())
+        history = History(layout.coordinates)
+        return cls(Run(scheme, history, [Part(layout, scheme, history, StepperState(state))]), 0.0)
 
     def checked_grid(self, model: Model, grid: Grid) -> Grid:
         """The user's, or the run's own where a state cannot be carried to another."""

@@ -23,7 +23,8 @@ from smdfk._progress import Progress
 
 
 class Solver(ABC):
-    def __init__(self, options: SolveOptions, threads: int, progress: Progress) -> None:
+    def __init__(self, options: SolveOptions, threads: int, progress: Progress, snapshot: Run | None) -> None:
+        self._snapshot = snapshot
         self.options, self.threads, self._progress = options, threads, progress
         self.stats: dict[str, str] = {}
         self.warnings: list[str] = []
@@ -51,6 +52,10 @@ class Solver(ABC):
             [*map(geometry.blender(scheme), map(list, records))],
         )
 
+    def trial(self, scheme: Scheme) -> Run:
+        """One of many runs of a search, which nothing watches or tests."""
+        return self._run(scheme, None)
+
     def forget(self) -> None:
         """Let go of the histories, once a run has been checked."""
         self._histories.clear()
@@ -63,7 +68,7 @@ def make_solver(
     options: SolveOptions, threads: int, progress: Progress, snapshot: Run | None = None
 ) -> Solver:
     if options.t_end is None:
-        return _SteadySolver(options, threads, progress)
+        return _SteadySolver(options, threads, progress, snapshot)
     return _TimeSolver(options, threads, progress, snapshot)
 
 
@@ -71,10 +76,10 @@ class _TimeSolver(Solver):
     """Its first run goes on from the `snapshot`, if there is one."""
 
     def __init__(self, options: SolveOptions, threads: int, progress: Progress, snapshot: Run | None) -> None:
-        super().__init__(options, threads, progress)
+        super().__init__(options, threads, progress, snapshot)
         earlier, now = (snapshot.history.times, snapshot.current.time) if snapshot else ([], 0.0)
         self._outputs = sorted({*earlier, *(time for time in options.output_times() if time >= now)})
-        self._stops, self._snapshot = snapshot_times(options.snapshot_every, options.t_end or 0.0), snapshot
+        self._stops = snapshot_times(options.snapshot_every, options.t_end or 0.0)
 
     def _first(self, scheme: Scheme) -> Part:
         layout, origin = self.options.layout(scheme), self.options.origin
@@ -94,7 +99,10 @@ class _TimeSolver(Solver):
 
 
 class _SteadySolver(Solver):
-    """Cheap closures are followed in time and then polished. FK starts from the Kirkwood steady state."""
+    """Cheap closures are followed in time and then polished. FK starts from the Kirkwood steady state.
+
+    A `snapshot` is the steady state of a like model by the same scheme, and is only polished.
+    """
 
     # Those that outlive the start, once that is known.
     _survivors: Floats | None = None
@@ -103,17 +111,24 @@ class _SteadySolver(Solver):
     def _run(self, scheme: Scheme, observer: Observer | None) -> Run:
         geometry = self.options.geometry
         parts = [
-            self._settle(part, None if index else observer) for index, (_, part) in enumerate(scheme.parts())
+            self._settle(
+                part, None if index else observer, self._snapshot.parts[index] if self._snapshot else None
+            )
+            for index, (_, part) in enumerate(scheme.parts())
         ]
         record = geometry.blender(scheme)([part.history.records[0] for part in parts])
         return Run(scheme, History(geometry.coordinates(scheme), [math.inf], [record]), parts)
 
-    def _settle(self, scheme: Scheme, observer: Observer | None) -> Part:
+    def _settle(self, scheme: Scheme, observer: Observer | None, near: Part | None) -> Part:
         layout, tol = self.options.layout(scheme), scheme.step_tol * _heuristics.STEADY_MARGIN
         tested = observer is not None or self.stats.get("stability") == "neutral"
         with _machine.one_blas_thread():  # its idle threads would spin on the cores that FK needs
             search = SteadySearch(layout, self.threads, tol, self._progress)
-            state = self._from_kirkwood(search, tested) if layout.closure.order == 3 else None
+            state = search.polish(near.current.state.copy(), tested) if near else None
+            if near and state is None:
+                raise SolverError("there is no steady state near the last one")
+            if state is None and layout.closure.order == 3:
+                state = self._from_kirkwood(search, tested)
             if state is None:
                 state = search.follow(
                     None if self.stats.get("stability") == "neutral" else self._survivors, tested

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from smdfk._model.text import MAX_BYTES, parse_number, read_text
 # A line's number, and its cells.
 Row = tuple[int, list[str]]
 
+_ENDING = 100_000  # letters, among which is the last row
 _AXIS_TITLES = {"r": ("r", "distance"), "x": ("x", "position")}
 _VALUE_TITLES = ("value", "values")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -18,15 +20,18 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPREADSHEET_ERROR = re.compile(r'#(#{2,}|[^\s\da-z,;#.+-][^\sa-z,;]*)[\s,;|]+["+-]*\.?\d')
 
 
-def read_rows(path: Path, most_bytes: int = MAX_BYTES) -> list[Row]:
+def each_row(path: Path, most_bytes: int = MAX_BYTES) -> Iterator[Row]:
     """All but comments and blank rows."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path, most_bytes).split("\n"), start=1)
-        if line.strip(' \t,;|"\xa0') and not _is_comment(line.strip())
-    ]
-    delimiter = _delimiter(lines[-1][1]) if lines else None
-    return [(number, _cells(line, delimiter)) for number, line in lines]
+    text = read_text(path, most_bytes)
+    ending = [line for _, line in _lines(text[-_ENDING:])] or [line for _, line in _lines(text)]
+    delimiter = _delimiter(ending[-1]) if ending else None
+    return ((number, _cells(line, delimiter)) for number, line in _lines(text))
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    for number, found in enumerate(re.finditer("^.*", text, re.MULTILINE), start=1):
+        if found[0].strip(' \t,;|"\xa0') and not _is_comment(found[0].strip()):
+            yield number, found[0]
 
 
 def is_missing(cell: str) -> bool:
@@ -35,7 +40,7 @@ def is_missing(cell: str) -> bool:
 
 def read_columns(path: Path, axis: str) -> tuple[list[float], list[float]]:
     """The columns `axis` ("r" or "x") and values. Titles and headers are skipped."""
-    rows = read_rows(path)
+    rows = list(each_row(path))
     start = next((index for index, (_, cells) in enumerate(rows) if not _is_heading(cells)), None)
     if start is None:
         raise ModelError(f"{path} has no rows of numbers: give two columns, {axis} and values")
@@ -103,6 +108,11 @@ def _is_heading(cells: list[str]) -> bool:
     # A row with any number in it is data, so that a mistyped first row is reported and not dropped.
     numeric = [parse_number(cell, decimal_comma=True) is not None for cell in cells if cell]
     return not any(numeric) or (len(numeric) != 2 and not numeric[0])
+
+
+def spelling(cell: str) -> tuple[bool, bool, bool]:
+    """All that `check_commas` asks of a number. It needs to see only one cell of each spelling."""
+    return "." in cell, "," in cell, bool(_THOUSANDS.fullmatch(cell))
 
 
 def check_commas(path: Path, rows: list[Row]) -> None:

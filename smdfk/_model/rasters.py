@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from smdfk._errors import ModelError
-from smdfk._model.columns import Row, is_missing, read_rows
+from smdfk._model.columns import Row, each_row, is_missing
 from smdfk._model.document import Table
 from smdfk._model.text import parse_number, read_text
 
@@ -18,7 +18,7 @@ def read_raster(path: Path) -> Table:
     """`values`, in which a missing cell is NaN, and the `length` if the file gives one."""
     text = read_text(path)
     if not _ESRI_KEYS.match(text):
-        return {"values": [_numbers(row) for row in _without_titles(read_rows(path))]}
+        return {"values": [_numbers(row) for row in _without_titles(list(each_row(path)))]}
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
     heads = list(itertools.takewhile(bool, (_ESRI_KEYS.match(line) for _, line in lines)))
     header = {head[1].lower(): parse_number(head[2], decimal_comma=True) for head in heads if head}

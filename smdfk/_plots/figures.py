@@ -8,8 +8,6 @@ import xarray as xr
 from matplotlib import colormaps, ticker
 from matplotlib.figure import Figure
 
-from smdfk import _checks
-from smdfk._errors import ModelError
 from smdfk._heuristics import ROUNDING
 from smdfk._io import datasets
 from smdfk._model.model import Model
@@ -24,10 +22,8 @@ _SOURCES = {"domain": ("L", "domain $L$"), "spacing": ("h", "spacing $h$"), "ste
 
 def result_figure(view: View, panel: str | None, ax: object) -> Figure:
     style = _STYLES[view.dataset["density"].ndim - 2]
-    if panel is not None:
-        return parts.one_panel(style.PANELS[_checks.choice("panel", panel, style.PANELS)], view, ax)
-    if ax is not None:
-        raise ModelError(f"ax has room for one panel: name it, from {', '.join(style.PANELS)}")
+    if panel is not None or ax is not None:
+        return parts.named_panel(style.PANELS, panel, view, ax)
     drawn, columns = style.sheet(view)
     figure, panels = parts.new_figure(min(columns, len(drawn)), count=len(drawn))
     for axes, (draw, own) in zip(panels, drawn, strict=True):

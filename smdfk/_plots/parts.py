@@ -2,7 +2,7 @@
 
 import math
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from scipy import ndimage
 from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._equations.closures import CLOSURES
-from smdfk._errors import SmdfkError
+from smdfk._errors import ModelError, SmdfkError
 from smdfk._geometry.interpolation import resampled
 from smdfk._io import datasets, files
 from smdfk._plots.fonts import with_fallback_fonts
@@ -81,8 +81,13 @@ def finished(figure: Figure) -> Figure:
     return with_fallback_fonts(figure)
 
 
-def one_panel(draw: Callable[[Axes, Any], None], subject: object, ax: object) -> Figure:
+def named_panel(
+    panels: Mapping[str, Callable[[Axes, Any], None]], name: object, subject: object, ax: object
+) -> Figure:
     """On the user's axes, or else alone in a figure."""
+    if name is None:
+        raise ModelError(f"ax has room for one panel: name it, from {', '.join(panels)}")
+    draw = panels[_checks.choice("panel", name, panels)]
     axes = new_figure(1)[1][0] if ax is None else _checks.instance("ax", ax, Axes, "one matplotlib Axes")
     figure = axes.figure.figure
     assert isinstance(figure, Figure)

@@ -92,12 +92,7 @@ class Result:
             >>> round(result.g_at(0.123).item(), 5)
             1.0
         """
-        points = np.array(
-            [
-                _checks.non_negative("r", item)
-                for item in _checks.sequence("r", np.ravel(np.array(r, dtype=object)), 10**6)
-            ]
-        )
+        points = np.array(_checks.distances("r", r))
         geometry = geometry_of(self._model)
         nodes, g = geometry.by_distance(self._dataset)
         end = np.inf if self.grid and geometry.truncates(self.grid) else self.settings.get("r_max", nodes[-1])

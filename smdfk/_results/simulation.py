@@ -6,10 +6,13 @@ import xarray as xr
 from smdfk import _checks
 from smdfk._arrays import Floats
 from smdfk._errors import ModelError
+from smdfk._geometry import geometry_of
 from smdfk._io.datasets import AVERAGE
 from smdfk._io.triplets import CountedTriplets
 from smdfk._model.document import Table
 from smdfk._model.model import Model
+from smdfk._patterns.pattern import Pattern
+from smdfk._patterns.window import Window
 from smdfk._results.result import Result
 
 
@@ -56,3 +59,23 @@ class Simulation(Result):
             self._dataset["positions"].values.copy(), np.cumsum(self._dataset["survivors"].values)
         )
         return dict(zip(self.model.names, patterns[replicate * len(self.model.names) :], strict=False))
+
+    def pattern(self, replicate: int = 0) -> Pattern:
+        """The last positions of a kept replicate, to measure, plot or fit as if they were data.
+
+        Args:
+            replicate: Which of the first `keep`.
+
+        Returns:
+            A `Pattern`, whose window is periodic if the simulation was.
+
+        Example:
+            >>> runs = smdfk.simulate(smdfk.Model.preset("forest"), t_end=5, replicates=2, seed=1)
+            >>> runs.pattern().window
+            ((0.0, 1.8), (0.0, 1.8))
+        """
+        box = geometry_of(self.model).box(
+            None if "x" in self.density.dims else self.settings["box"], None, None
+        )
+        limits = zip(box.origin.tolist(), (box.origin + box.sides).tolist(), strict=True)
+        return Pattern._of(self.positions(replicate), Window(tuple(limits), not box.absorbing))

@@ -1,0 +1,1 @@
+"""Mapped points: reading them, and measuring their density and correlations."""
