@@ -31,7 +31,9 @@ from smdfk import (
 from smdfk._control import cost
 from smdfk._control.options import solve_options
 from smdfk._control.solvers import make_solver
+from smdfk._geometry import geometry_of
 from smdfk._geometry.interpolation import resampled
+from smdfk._integrate.history import History
 from smdfk._integrate.scheme import Scheme
 from smdfk._model.reactions import is_smooth, kernels, profiles
 from smdfk._progress import Progress
@@ -48,7 +50,9 @@ FIELD_CASES = [
     for path, closure in FIELD_CASES
     if "fk" not in closure or path.stem in ("laplace", "fat-tail", "long-distance", "growth-factor", "spaced")
 ]
-COUNT = RANDOM + len(FIELD_CASES)
+# And then planar habitats.
+PLANAR = RANDOM + len(FIELD_CASES)
+COUNT = PLANAR + 18
 SPACES = ["line", "plane", "periodic", "line", "absorbing", "space", "line"]
 METHODS = [
     "adaptive",
@@ -85,8 +89,42 @@ def random_profile(rng, level, smooth):
     return TabulatedProfile(np.sort(rng.uniform(-0.7, 0.7, 4)), level * rng.uniform(0.6, 1.4, 4))
 
 
+def planar_case(seed):
+    rng = np.random.default_rng(seed)
+    closure, edge = (
+        ["ksa", "mf", "apw", "fk", "ksa", "sfk"][seed % 6],
+        ["periodic", "absorbing"][seed // 6 % 2],
+    )
+    family = (
+        "gaussian"
+        if "fk" in closure
+        else ["gaussian", "exppower", "tophat", "exponential", "student"][seed % 5]
+    )
+    rates, field = {"density": 2.0, "birth": 0.7, "death": 0.2}, ["density", "birth", "death"][seed // 2 % 3]
+    bump = {"base": rates[field], "peak": rates[field] * rng.uniform(0.3, 1)}
+    corner = rng.uniform(-1.5, 0, 2).tolist()
+    rates[field] = (
+        GaussianProfile(**bump, centre=corner, width=rng.uniform(0.7, 1.2))
+        if seed % 4
+        else StepProfile(**bump, start=corner, stop=[1.1, 0.9])
+    )
+    competition, dispersal = (FAMILIES[family](rng, rng.uniform(0.8, 1)) for _ in range(2))
+    habitat = Habitat([3, 2.25] if "fk" in closure else [5, 4], edge)
+    model = Model.logistic(
+        **rates, competition=0.1, competition_kernel=competition, dispersal=dispersal, dim=2, habitat=habitat
+    )
+    keywords = {"closure": closure, "tol": 10 ** rng.uniform(-3, -2), "times": [1, 2], "cost_limit": 0.3}
+    return (
+        ["landscape", family, closure, "adaptive"],
+        model,
+        keywords | ({"grid": Grid(N=4)} if "fk" in closure else {}),
+    )
+
+
 def case(seed):
     """Its labels, the model, and the keywords. The cycles have lengths with no common factor."""
+    if seed >= PLANAR:
+        return planar_case(seed)
     if seed >= RANDOM:
         path, closure = FIELD_CASES[seed - RANDOM]
         times = tomllib.loads(path.read_text())["solve"]["t_end"] * np.array([0.05, 0.2])
@@ -129,7 +167,7 @@ def case(seed):
     keywords = {"closure": closure, "tol": 10 ** rng.uniform(finest - (dim < 3 and not costly), -2)}
     keywords["cost_limit"] = 0.02
     if costly and dim > 1 and (dim == 3 or seed % 2):  # so coarse that a finer run is within reach
-        keywords["grid"] = Grid(1.2 * dim, [8, 4][dim - 2])
+        keywords["grid"] = Grid(2.4, 8) if dim == 2 else Grid(2.1, 3)
     if method != "steady":
         keywords |= {
             "method": method,
@@ -149,6 +187,12 @@ def finer_run(result, keywords):
             scheme = options.geometry.refined(Grid(), given, longer, finer)
             mesh = given.mesh and Grid(4 * given.mesh.L, 3 * given.mesh.N, quadrature="radial")
             scheme = dataclasses.replace(scheme, mesh=mesh, method="adaptive", step_tol=step_tol)
+        elif model.habitat and model.dim > 1:
+            steps = 2 * round(max(model.habitat.length) / grid.h)
+            better = options.geometry._with_steps(
+                grid, min(longer * grid.L, max(model.habitat.length)), steps
+            )
+            scheme, finer = Scheme(options.closure, better, "adaptive", 0.01, step_tol), 2
         else:
             count = round(finer * grid.N) if model.habitat else math.ceil(finer * grid.N * longer)
             better = Grid(grid.L if model.habitat else count * grid.h / finer, count)
@@ -164,6 +208,14 @@ def true_error(result, keywords):
     """In the norm of docs/model.md."""
     (exact, rest), model, smooth = finer_run(result, keywords), result.model, is_smooth(result.model)
     density, g = exact.stacked("density"), None
+    if model.habitat and model.dim > 1:
+        ours = result.to_xarray()
+        records = [
+            {name: ours[name].values[index] for name in exact.records[0] if name in ours}
+            for index in range(2)
+        ]
+        history = History({name: ours[name].values for name in exact.coordinates}, exact.times, records)
+        return geometry_of(model).difference(history, exact).max() / (1 - rest)
     if model.habitat:
         x, fine = result.density["x"].values, exact.coordinates["x"]
         jumps = [p for item in profiles(model) if isinstance(item, StepProfile) for p in item._breaks] + [

@@ -46,12 +46,19 @@ def compare(
     """Solve with each closure, simulate, and say which closures can be trusted for this model.
 
     Args:
+        model, t_end, times, progress: As for `solve`.
         closures: Those to try; by default all that have a name.
         within: The relative error in density and g that a trusted closure stays within at every time.
         tol, grid, cost_limit: As for `solve`. The default `tol` is 1e-3, or in a planar habitat 3e-2, as
             closures differ by far more.
+        box, replicates, seed, r_max, bins, max_population, threads, executor: As for `simulate`.
 
-    The other arguments are as for `simulate`. A closure that breaks down is reported as such.
+    Returns:
+        A `Comparison`. A closure that breaks down is reported as such.
+
+    Examples:
+        >>> smdfk.compare(smdfk.Model.preset("Ia"), t_end=12, closures=["fk", "mf"], box=10, seed=1).trusted
+        ('fk',)
     """
     keywords = dict(locals())
     _checks.integer("replicates", replicates, 2, 2**62)

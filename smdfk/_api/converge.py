@@ -50,12 +50,21 @@ def converge(
     """See how the answer at `t_end`, or else the steady state, depends on the domain, spacing and step.
 
     Args:
+        model, t_end, closure, method, finite_size, progress: As for `solve`.
+        quadrature, boundary: As for `Grid`.
         L: The domains to try. By default, three.
         N: Grid steps *at the largest L*. Each gives a spacing h, and every L is run at every h, so that
             the error of the domain and that of the spacing come apart. By default, three.
         dt: Fixed steps to try on the finest grid. By default steps are adaptive and add no visible error.
         tol: The tolerance that the cheapest grid must meet.
         threads, executor: As for `sweep`.
+
+    Returns:
+        A `Convergence`.
+
+    Examples:
+        >>> study = smdfk.converge(smdfk.Model.preset("Ib"), t_end=3, L=[0.6, 1.2], N=[12, 16, 24], closure="ksa")
+        >>> grid = study.cheapest(1e-3)
     """
     steps = _levels("dt", dt, _checks.positive)
     if steps and method == "adaptive":

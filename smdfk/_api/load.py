@@ -30,7 +30,19 @@ def read_moments(directory: RunDirectory, expected: Model | None = None) -> tupl
 
 
 def load(path: PathLike) -> Result:
-    """Open a run directory. One that is unfinished, or still being written, gives what it has and warns."""
+    """Open a run directory. One that is unfinished, or still being written, gives what it has and warns.
+
+    Args:
+        path: The folder that `out` or `save` wrote.
+
+    Returns:
+        A `Result`, or a `Simulation`.
+
+    Examples:
+        >>> _ = smdfk.solve(smdfk.Model.preset("Ib"), t_end=2, out="runs/plant")
+        >>> smdfk.load("runs/plant").finished
+        True
+    """
     directory = RunDirectory(path, "path")
     settings = directory.read_settings()[1]
     if "sweep" in settings:

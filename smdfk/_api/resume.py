@@ -43,8 +43,19 @@ def resume(
 ) -> Result:
     """Continue a stored run from its last sound snapshot, with the same numbers as an unbroken run.
 
-    It goes on to its own end, or to a later `t_end`. `times` adds output times after the snapshot.
-    A simulation runs the replicates that it lacks.
+    Args:
+        path: Its folder.
+        t_end: A later end than its own. A simulation cannot have one: it runs the replicates that it lacks.
+        times: Output times to add, after the snapshot.
+        threads, progress: As for `solve`.
+
+    Returns:
+        The whole `Result`.
+
+    Examples:
+        >>> _ = smdfk.solve(smdfk.Model.preset("Ib"), t_end=2, out="runs/plant")
+        >>> smdfk.resume("runs/plant", t_end=3).density["t"].values[-1].item()
+        3.0
     """
     directory = RunDirectory(path, "path")
     count = _machine.openmp_threads(threads)

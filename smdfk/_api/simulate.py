@@ -47,9 +47,10 @@ def simulate(
     """Simulate the individuals exactly, many times, and estimate the moments with standard errors.
 
     Args:
-        t_end, times: As for `solve`.
-        box: The side of the periodic box. Every periodic image of a neighbour counts, so the box may be
-            smaller than a kernel. By default it holds 200 individuals, or several of the widest kernel.
+        model, t_end, times: As for `solve`.
+        box: The side of the periodic box, or one for each axis. Every periodic image of a neighbour counts,
+            so the box may be smaller than a kernel.
+            By default it holds 200 individuals, or several of the widest kernel.
         replicates: How many runs; 200 by default.
         seed: Replicate k depends only on this and k. If left out, one is drawn and recorded.
         start: "poisson" for a Poisson number at random places, "fixed" for exactly density × volume of
@@ -64,6 +65,14 @@ def simulate(
         executor: Run on this `concurrent.futures` executor, Dask client or Dask address instead.
         out: A run directory that keeps the finished replicates as they come, for `load` and `resume`.
         overwrite, progress: As for `solve`.
+
+    Returns:
+        A `Simulation`.
+
+    Examples:
+        >>> runs = smdfk.simulate(smdfk.Model.preset("Ib"), times=[20], box=10, replicates=100, seed=1)
+        >>> bool(abs(runs.density - 49.4) < 4 * runs.density_error)
+        True
     """
     keywords = dict(locals())
     keywords |= _placed(start._for(checked_model(model)), model, box) if isinstance(start, Pattern) else {}

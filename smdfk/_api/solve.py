@@ -43,6 +43,7 @@ def solve(
     """Solve the moment equations in time.
 
     Args:
+        model: The population.
         t_end: When to stop. Results come at round times on the way.
         times: The exact times to give results at, instead.
         closure: "fk", "sfk" (best for clustered populations), "ksa", "spw", "apw", "mf", or the
@@ -64,11 +65,19 @@ def solve(
         snapshot_every: Also store the whole state at multiples of this time. The last state always is.
         keep_snapshots: Keep only this many of the newest snapshots.
         overwrite: Replace a run that `out` already holds.
-        progress: Show a progress bar if standard error is a terminal.
+        progress: Show a progress bar on a terminal or in a notebook.
+
+    Returns:
+        A `Result`.
 
     Raises:
         ModelError: for bad input, before any work starts.
         SolverError: if the run cannot go on. What it had written is kept.
+
+    Examples:
+        >>> result = smdfk.solve(smdfk.Model.preset("Ia"), t_end=20)
+        >>> round(result.density.sel(t=20).item(), 3)
+        55.876
     """
     return _solve(solve_options(**locals(), origin=_origin(start, model)), threads, out, overwrite, progress)
 
@@ -85,15 +94,23 @@ def steady_state(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Result:
-    """The stable state that the population reaches from its start. The arguments are as for `solve`.
+    """The stable state that the population reaches from its start.
 
-    The result has the single time `inf`. A species that dies out has density 0, and `stats["outcome"]`
-    is "steady", "partial extinction" or "extinction". `stats["stability"]` is "stable"; or, with a warning,
-    "neutral" for one of many states of rest, or "invadable" by a species that starts at zero.
+    Args:
+        model, closure, tol, grid, cost_limit, threads, out, overwrite, progress: As for `solve`.
+
+    Returns:
+        A `Result` with the single time `inf`. A species that dies out has density 0, and `stats["outcome"]`
+        is "steady", "partial extinction" or "extinction". `stats["stability"]` is "stable"; or, with a warning,
+        "neutral" for one of many states of rest, or "invadable" by a species that starts at zero.
 
     Raises:
         SolverError: if the population cycles, grows without bound, or rests on an unstable equilibrium.
             The message says which.
+
+    Examples:
+        >>> round(smdfk.steady_state(smdfk.Model.preset("Ib")).density.item(), 2)
+        49.51
     """
     return _solve(solve_options(**locals(), timed=False), threads, out, overwrite, progress)
 

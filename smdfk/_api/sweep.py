@@ -61,12 +61,17 @@ def sweep(
         threads: The cores to use on this machine, or the threads for each point on an `executor`.
         executor: A `concurrent.futures` executor, a Dask client, or a Dask scheduler's address.
         out: A folder that keeps each finished point. The same call then skips those, and may add values.
-
-    The other arguments are as for `solve`.
+        model, t_end, times, closure, tol, grid, method, dt, cost_limit, finite_size: As for `solve`.
+        overwrite, progress: Likewise.
 
     Returns:
         `density`, `g0` (g at r = 0), `g` on one common r, `error_estimate`, `status` and `message`, with an
         axis for each parameter. A failed point is NaN, and its `message` says why.
+
+    Examples:
+        >>> found = smdfk.sweep(smdfk.Model.preset("Ib"), {"birth": [0.4, 0.6]}, closure="mf")
+        >>> found["density"].values.ravel().round(3)
+        array([30., 50.])
     """
     timed = t_end is not None or times is not None
     base = solve_options(**locals())
@@ -109,7 +114,18 @@ def sweep(
 
 
 def plot_sweep(dataset: xr.Dataset) -> "Figure":
-    """Density and g(0) at the last time against a sweep's first parameter, with a line for each of the rest."""
+    """Density and g(0) at the last time against a sweep's first parameter, with a line for each of the rest.
+
+    Args:
+        dataset: What `sweep` gave, or a selection from it.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> found = smdfk.sweep(smdfk.Model.preset("Ib"), {"birth": [0.4, 0.6]}, closure="mf")
+        >>> figure = smdfk.plot_sweep(found)
+    """
     from smdfk._plots.figures import sweep_figure
 
     if "status" not in getattr(dataset, "data_vars", ()) or not dataset["status"].dims:

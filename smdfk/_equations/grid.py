@@ -18,12 +18,17 @@ MAX_N = 1_000_000
 class Grid:
     """Separations 0, h, 2h, ..., L along each axis, with h = L / N. What is left out is chosen for you.
 
-    `quadrature` is "trapezoid" or "simpson". Pairs more than L apart are uncorrelated, and `boundary`
-    says what a triplet that large is: the Kirkwood product of its pairs ("ksa") or uncorrelated ("mf").
+    Args:
+        L: Pairs further apart are uncorrelated.
+        N: The steps from 0 to L. In a habitat with no L, the steps along its longest side.
+        quadrature: "trapezoid" or "simpson". Round kernels allow two more, which smdfk takes by itself where they
+            are quicker. "radial" is for pair closures: N steps that are even in log r. "matched" is for FK: pairs are
+            on such a mesh, and this lattice only finds how far FK differs from KSA.
+        boundary: What a triplet larger than L is: the Kirkwood product of its pairs ("ksa"), or uncorrelated ("mf").
 
-    With round kernels there are two more quadratures, which smdfk takes by itself where they are quicker.
-    "radial" is for pair closures: N steps that are even in log r. "matched" is for FK: pairs are on such a
-    mesh, and this lattice only finds how far FK differs from KSA.
+    Examples:
+        >>> smdfk.Grid(L=2, N=100, quadrature="simpson").h
+        0.02
     """
 
     L: float | None = None

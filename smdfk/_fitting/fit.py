@@ -77,7 +77,7 @@ def fit(
     Raises:
         SolverError: if the model has no solution at the first guesses, or the simulations explode.
 
-    Example:
+    Examples:
         >>> forest = smdfk.Model.preset("forest")
         >>> stand = smdfk.simulate(forest, t_end=80, box=2, replicates=1, seed=1).pattern()
         >>> found = smdfk.fit(forest.with_parameters({"competition": 0.003}), stand, free=["competition"])

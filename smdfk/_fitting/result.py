@@ -23,7 +23,7 @@ ENVELOPE = 0.95
 class Fit:
     """The outcome of `fit`. Printed, it is a table of the parameters and the verdict.
 
-    Example:
+    Examples:
         >>> forest = smdfk.Model.preset("forest")
         >>> stand = smdfk.simulate(forest, t_end=80, box=1.5, replicates=1, seed=1).pattern()
         >>> found = smdfk.fit(forest, stand, free=["competition"], replicates=50)

@@ -77,10 +77,9 @@ def shown_rows(times: Sequence[float]) -> list[int]:
 def heading(model: Model, attributes: Mapping[Any, Any]) -> str:
     """One line on how a result was computed."""
     if attributes["kind"] == "simulation":
-        form = "simulation: {replicates:,} replicates, box = {sides}, {start} start, seed = {seed}"
-        text = form.format_map(
-            {**attributes, "sides": " by ".join(f"{side:g}" for side in np.ravel(attributes["box"]))}
-        )
+        sides = " by ".join(f"{side:g}" for side in np.ravel(attributes["box"]))
+        text = f"simulation: {count(attributes['replicates'], 'replicate')}, box = {sides}, "
+        text += "{start} start, seed = {seed}".format_map(attributes)
     else:
         text = scheme_text(model, attributes, stepped=attributes["kind"] == "solve")
     return text if attributes["finished"] else f"{text} (unfinished)"

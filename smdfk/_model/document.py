@@ -31,7 +31,7 @@ PRESETS: tuple[str, ...] = (
     "forest",
     "invasion",
 )
-PRESETS += ("epidemic", "seedlings", "grazing", "inhibition", "patches")
+PRESETS += ("epidemic", "seedlings", "grazing", "inhibition", "patches", "woodland")
 
 _MODEL_KEYS = ("dim", "habitat", "species", "events", "interactions")
 _RUN_KEYS = ("solve", "simulate", "sweep", "plan", "refining", "origin", "format_version")

@@ -30,7 +30,15 @@ class _Unbounded(Ranged):
 
 @dataclass(frozen=True, repr=False)
 class ExponentialPower(_Unbounded):
-    """exp(−(r / range)^power). Below a `power` of 1 its tail is fat."""
+    """exp(−(r / range)^power).
+
+    Args:
+        range: The distance at which it has fallen by the factor e.
+        power: Below 1, the tail is fat.
+
+    Examples:
+        >>> pollen = smdfk.ExponentialPower(10, power=0.5)
+    """
 
     power: float
 
@@ -73,7 +81,13 @@ class ExponentialPower(_Unbounded):
 class StudentT(_Unbounded):
     """(1 + r² / (degrees range²))^(−(degrees + dim) / 2): in a plane, the 2Dt.
 
-    Its variance is finite above 2 degrees, and its mean distance above 1.
+    Args:
+        range: The scale of its core.
+        degrees: Its variance is finite above 2, and its mean distance above 1.
+
+    Examples:
+        >>> smdfk.StudentT(8, degrees=1).mean_distance(dim=2)
+        inf
     """
 
     degrees: float
@@ -108,7 +122,15 @@ class StudentT(_Unbounded):
 
 @dataclass(frozen=True, repr=False)
 class LogNormal(_Unbounded):
-    """The distance is lognormal, with the median `range`; `sigma` is the standard deviation of its logarithm."""
+    """The distance is lognormal.
+
+    Args:
+        range: The median distance.
+        sigma: The standard deviation of its logarithm.
+
+    Examples:
+        >>> wind = smdfk.LogNormal(20, sigma=0.8)
+    """
 
     sigma: float
     _pointed = True
@@ -144,7 +166,14 @@ class LogNormal(_Unbounded):
 
 @dataclass(frozen=True, repr=False)
 class Bessel(_Unbounded):
-    """K₀(r / range), in a plane: where one settles who diffuses until stopped at a constant rate."""
+    """K₀(r / range), in a plane: where one settles who diffuses until stopped at a constant rate.
+
+    Args:
+        range: The root of the diffusion coefficient over that rate.
+
+    Examples:
+        >>> larvae = smdfk.Bessel(15)
+    """
 
     @property
     def reach(self) -> float:

@@ -39,7 +39,7 @@ class Habitat:
         length: One number for every axis, or one for each.
         edge: "periodic", or "absorbing", where whoever lands outside is lost.
 
-    Example:
+    Examples:
         >>> meadow = smdfk.Habitat([100, 50], "absorbing")
     """
 

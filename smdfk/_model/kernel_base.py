@@ -26,6 +26,10 @@ class Kernel(ABC):
 
     Use one of `Gaussian`, `TopHat`, `Exponential`, `ExponentialPower`, `StudentT`, `LogNormal`, `Bessel`,
     `Mixture` and `Tabulated`. Printing one shows its mean distance.
+
+    Examples:
+        >>> print(smdfk.Exponential(2))
+        Exponential(range=2.0): mean distance 2 on a line, 4 in a plane, 6 in space
     """
 
     # Whether its shape depends on the dimension, and the one that `_in` chose.
@@ -37,13 +41,36 @@ class Kernel(ABC):
         """The distance beyond which the kernel is zero."""
 
     def __call__(self, r: ArrayLike, dim: int = 1) -> Floats:
-        """The kernel's value at distance `r` along an axis."""
+        """The kernel's value at a distance along an axis.
+
+        Args:
+            r: One distance, or an array.
+            dim: The dimension in which it integrates to 1.
+
+        Returns:
+            An array of the same shape.
+
+        Examples:
+            >>> float(smdfk.TopHat(2)(1))
+            0.25
+        """
         dim = _checks.integer("dim", dim, 1, 3)
         kernel, distance = self._in(dim), np.abs(np.asarray(r, dtype=float))
         return np.where(distance <= self.reach, kernel._profile(distance), 0.0) / kernel._mass(dim)
 
     def mean_distance(self, dim: int = 1) -> float:
-        """The mean length of an offset drawn from it. It is infinite for a very fat tail."""
+        """The mean length of an offset drawn from it.
+
+        Args:
+            dim: The dimension.
+
+        Returns:
+            The distance, which is infinite for a very fat tail.
+
+        Examples:
+            >>> round(smdfk.Gaussian(8).mean_distance(dim=2), 2)
+            10.03
+        """
         return self._in(_checks.integer("dim", dim, 1, 3))._mean(dim)
 
     def __str__(self) -> str:

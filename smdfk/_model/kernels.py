@@ -42,7 +42,16 @@ class _Tailed(_Plain):
 
 @dataclass(frozen=True, repr=False)
 class Gaussian(_Tailed):
-    """exp(−r² / 2 range²), cut at `Q` ranges. `range` is the standard deviation per axis."""
+    """exp(−r² / 2 range²).
+
+    Args:
+        range: The standard deviation along each axis.
+        Q: It is cut at this many ranges.
+
+    Examples:
+        >>> smdfk.Gaussian(0.1, Q=5).reach
+        0.5
+    """
 
     Q: float = 6.0
     _formula = "gaussian"
@@ -60,7 +69,15 @@ class Gaussian(_Tailed):
 
 @dataclass(frozen=True, repr=False)
 class Exponential(_Tailed):
-    """exp(−r / range), cut at `Q` ranges."""
+    """exp(−r / range).
+
+    Args:
+        range: The distance over which it falls by the factor e.
+        Q: It is cut at this many ranges.
+
+    Examples:
+        >>> seeds = smdfk.Exponential(5)
+    """
 
     Q: float = 18.0
     _formula = "exponential"
@@ -75,7 +92,15 @@ class Exponential(_Tailed):
 
 @dataclass(frozen=True, repr=False)
 class TopHat(_Plain):
-    """Constant out to `range`, and zero beyond: a disc or ball, or with shape="square" a square or cube."""
+    """Constant out to a distance, and zero beyond.
+
+    Args:
+        range: That distance.
+        shape: "round" for a disc or ball, or "square" for a square or cube.
+
+    Examples:
+        >>> crown = smdfk.TopHat(3)
+    """
 
     shape: str = "round"
 
@@ -105,9 +130,14 @@ class TopHat(_Plain):
 
 @dataclass(frozen=True, repr=False)
 class Tabulated(TwoColumns, Kernel):
-    """Straight lines through `values` at the distances `r`, and zero past the last one.
+    """Straight lines through a table. It is level before the first row, and zero after the last.
 
-    Below the first distance the first value holds. The values may be on any scale.
+    Args:
+        r: Rising distances.
+        values: The height at each, on any scale.
+
+    Examples:
+        >>> ring = smdfk.Tabulated([0, 2, 4], [0, 1, 0])
     """
 
     r: Sequence[float]
@@ -123,9 +153,17 @@ class Tabulated(TwoColumns, Kernel):
 
     @classmethod
     def from_function(cls, function: Callable[[Any], Any], reach: float) -> Self:
-        """A table that follows a function of r to five digits, out to `reach`.
+        """A table that follows a function to five digits.
 
-        The function may be infinite at 0. The table is then level within 1e-7 of the reach.
+        Args:
+            function: Of r. It may be infinite at 0: the table is level within 1e-7 of the reach.
+            reach: Where the kernel ends.
+
+        Returns:
+            The kernel.
+
+        Examples:
+            >>> shade = smdfk.Tabulated.from_function(lambda r: 1 / (1 + r**4), reach=20)
         """
         reach = _checks.positive("reach", reach)
         r = np.union1d(np.geomspace(1e-7 * reach, reach / 300, 40), np.linspace(0, reach, 257)[1:])
@@ -162,7 +200,15 @@ class Tabulated(TwoColumns, Kernel):
 
 @dataclass(frozen=True, repr=False)
 class Mixture(Kernel):
-    """A weighted sum of `kernels`. Each holds its share of the `weights` as its mass."""
+    """A weighted sum of kernels.
+
+    Args:
+        kernels: The parts.
+        weights: Their masses, on any scale.
+
+    Examples:
+        >>> seeds = smdfk.Mixture([smdfk.Gaussian(5), smdfk.Exponential(80)], [0.95, 0.05])
+    """
 
     kernels: Sequence[Kernel]
     weights: Sequence[float]

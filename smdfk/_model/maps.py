@@ -35,7 +35,7 @@ class MapProfile(Profile):
         smooth: Join the cells' centres by a spline. Otherwise each cell is level.
         length: The sides of the ground that it shows. A model sets them to those of its habitat.
 
-    Example:
+    Examples:
         >>> soil = smdfk.MapProfile([[1, 2], [3, 4]], length=10)
         >>> float(soil(-2, 2))  # the top left
         1.0
@@ -77,7 +77,20 @@ class MapProfile(Profile):
     def from_file(
         cls, path: str | os.PathLike[str], *, missing: float | None = None, smooth: bool = False
     ) -> Self:
-        """Read an ESRI ASCII grid, or a CSV file with a row of numbers for each row of the map."""
+        """Read a map.
+
+        Args:
+            path: An ESRI ASCII grid, or a CSV file with a row of numbers for each row of the map.
+            missing: As for `MapProfile`.
+            smooth: As for `MapProfile`.
+
+        Returns:
+            The profile.
+
+        Examples:
+            >>> _ = open("soil.csv", "w").write("0.2,0.4\\n0.3,NA\\n")
+            >>> soil = smdfk.MapProfile.from_file("soil.csv", missing=1)
+        """
         with document.located(path):
             return cls(**cls._read(Path(path)), missing=missing, smooth=smooth)
 

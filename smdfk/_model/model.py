@@ -26,7 +26,21 @@ Member = TypeVar("Member", Species, Event)
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A population in continuous space, whose individuals are born, move, change and die."""
+    """A population in continuous space, whose individuals are born, move, change and die. It is immutable.
+
+    Args:
+        species: One or more.
+        interactions: How neighbours change their rates.
+        dim: 1, 2 or 3.
+        habitat: A bounded place, over which rates may vary. Without one, space is unbounded and alike everywhere.
+        events: Changes of species, and offspring of another.
+
+    Examples:
+        >>> oak = smdfk.Species("oak", density=0.002, birth=0.1, death=0.02, dispersal=smdfk.Gaussian(8))
+        >>> shade = smdfk.Interaction(event="death", strength=3, kernel=smdfk.Gaussian(10))
+        >>> smdfk.Model([oak], [shade], dim=2).names
+        ('oak',)
+    """
 
     species: Sequence[Species]
     interactions: Sequence[Interaction] = ()
@@ -137,7 +151,22 @@ class Model:
         habitat: Habitat | None = None,
         name: str = "A",
     ) -> Self:
-        """The spatial logistic model: one species, whose neighbours raise each other's death rate."""
+        """The spatial logistic model: one species, whose neighbours raise each other's death rate.
+
+        Args:
+            density, birth, death, dispersal, name: As for `Species`.
+            competition, competition_kernel: The strength and the kernel of the `Interaction`.
+            dim, habitat: As for `Model`.
+
+        Returns:
+            The model.
+
+        Examples:
+            >>> near = smdfk.Gaussian(0.12)
+            >>> model = smdfk.Model.logistic(
+            ...     density=6, birth=0.6, death=0.1, competition=0.01, competition_kernel=near, dispersal=near
+            ... )
+        """
         crowding = Interaction(
             event="death",
             strength=_checks.non_negative("competition", competition),
@@ -148,12 +177,35 @@ class Model:
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """One of the paper's cases (Ia, Ib, Ic, Id, IIa, IIb), or an example that `smdfk example` lists."""
+        """A model that comes with smdfk.
+
+        Args:
+            name: One of the paper's cases (Ia, Ib, Ic, Id, IIa, IIb), or an example that `smdfk example` lists.
+
+        Returns:
+            The model.
+
+        Examples:
+            >>> smdfk.Model.preset("epidemic").names
+            ('S', 'I', 'R')
+        """
         return cls.from_toml(document.preset_path(name))
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a model file."""
+        """Read a model file.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The model. The file's [solve] and [simulate] tables are for the command line.
+
+        Examples:
+            >>> _ = smdfk.Model.preset("Ib").to_toml("plant.toml")
+            >>> smdfk.Model.from_toml("plant.toml") == smdfk.Model.preset("Ib")
+            True
+        """
         return cls._from_document(document.read_document(path), Path(path).expanduser())
 
     @classmethod
@@ -174,7 +226,7 @@ class Model:
         Returns:
             The new model. This one stays as it is.
 
-        Example:
+        Examples:
             >>> smdfk.Model.preset("Ib").with_parameters({"birth": 0.8}).species[0].birth
             0.8
         """
@@ -188,7 +240,18 @@ class Model:
         return changed
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
-        """The text of a model file that holds this model. It is also written to `path`, if given."""
+        """This model as a model file.
+
+        Args:
+            path: Where to write it, if anywhere.
+
+        Returns:
+            The file's text.
+
+        Examples:
+            >>> smdfk.Model.preset("forest").to_toml()[:7]
+            'dim = 2'
+        """
         habitat = {"habitat": dataclasses.asdict(self.habitat)} if self.habitat else {}
         sections = [_lines({"dim": self.dim} | habitat)]
         for key, items in self._lists.items():

@@ -42,7 +42,7 @@ class Profile(ABC):
 
     Use `GaussianProfile`, `StepProfile`, `TabulatedProfile` or `MapProfile`.
 
-    Example:
+    Examples:
         >>> float(smdfk.StepProfile(base=1, peak=2, start=0)(0.5))
         3.0
     """
@@ -155,7 +155,7 @@ class GaussianProfile(_Bump):
         centre: One coordinate for each axis; by default the habitat's middle.
         width: The standard deviation along each axis.
 
-    Example:
+    Examples:
         >>> founders = smdfk.GaussianProfile(peak=5, centre=[-10, 0], width=2)
     """
 
@@ -195,7 +195,7 @@ class StepProfile(_Bump):
         start: A place along x, or a corner with one coordinate for each axis. Leave it or `stop` out for one step.
         stop: Likewise.
 
-    Example:
+    Examples:
         >>> clearing = smdfk.StepProfile(base=0.2, peak=0.5, start=[-5, -5], stop=[5, 0])
     """
 
@@ -256,7 +256,7 @@ class TabulatedProfile(TwoColumns, Profile):
         values: The value at each.
         smooth: Join them by a cubic spline, and not by straight lines.
 
-    Example:
+    Examples:
         >>> slope = smdfk.TabulatedProfile([-10, 10], [0.1, 0.4])
     """
 

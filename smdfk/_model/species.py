@@ -44,14 +44,20 @@ def _checked_varying(field: str, value: Varying) -> Varying:
 
 @dataclass(frozen=True, repr=False)
 class Species:
-    """One kind of individual.
+    """One kind of individual. In a habitat, each of its numbers may be a profile or a function of position.
 
-    `density` is the number per unit volume at t = 0, placed at random. `birth`, `death` and `movement`
-    are the rates of an individual that has no neighbours. `dispersal` places offspring around their
-    parent, and `jump` places a mover around where it stood. `immigration` is the number that arrive at
-    random, per unit volume and time.
+    Args:
+        name: Any text.
+        density: The number per unit volume at t = 0, placed at random.
+        birth: The rate at which an individual with no neighbours has offspring.
+        death: Likewise.
+        dispersal: Where offspring land around their parent.
+        movement: The rate of jumps.
+        jump: Where a mover lands around where it stood.
+        immigration: The number that arrive at random, per unit volume and time.
 
-    In a habitat, the density and the four rates may each be a profile, or a Python function of x.
+    Examples:
+        >>> oak = smdfk.Species("oak", density=0.002, birth=0.1, death=0.02, dispersal=smdfk.Gaussian(8))
     """
 
     name: str
@@ -79,10 +85,19 @@ class Species:
 
 @dataclass(frozen=True, repr=False)
 class Event:
-    """An individual of `species` either `becomes` another species, or has `offspring` of another.
+    """An individual becomes another species, or has offspring of another.
 
-    It changes on the spot, or with a `jump`; offspring land by `dispersal`. `rate` is that of an individual
-    with no neighbours, and interactions add to it by naming this event.
+    Args:
+        name: Interactions add to its rate by giving this as their `event`.
+        species: Whom it happens to.
+        becomes: The species that it turns into.
+        offspring: Or else the species of its offspring.
+        rate: That of an individual with no neighbours.
+        jump: Where one that changes lands; by default, on the spot.
+        dispersal: Where offspring land.
+
+    Examples:
+        >>> recovery = smdfk.Event("recovery", species="I", becomes="R", rate=0.5)
     """
 
     name: str
@@ -128,11 +143,18 @@ class Event:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Interaction:
-    """Each `source` neighbour at distance r adds strength × kernel(r) to the `target`'s rate of `event`.
+    """Each neighbour at distance r adds strength × kernel(r) to a rate.
 
-    `event` is "birth", "death", "movement" or the name of an `Event`, which then implies the target. With one
-    species, `target` and `source` may be left out. A negative `strength` lowers the rate. If it `consumes`,
-    the event also removes the neighbour that set it off.
+    Args:
+        event: "birth", "death", "movement", or the name of an `Event`, which then implies the target.
+        target: The species whose rate changes. With one species, leave it and the source out.
+        source: The species of the neighbours.
+        strength: The rate that is added per unit density of random neighbours. A negative one lowers the rate.
+        kernel: How the effect is spread over distance.
+        consumes: Whether the event also removes the neighbour that set it off.
+
+    Examples:
+        >>> shade = smdfk.Interaction(event="death", strength=3, kernel=smdfk.Gaussian(10))
     """
 
     event: str

@@ -22,7 +22,19 @@ class TwoColumns:
 
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Self:
-        """Read the points and the values from the two columns of a text file."""
+        """Read the table from a text file.
+
+        Args:
+            path: A file with two columns: distances or positions, and values.
+
+        Returns:
+            The kernel or the profile.
+
+        Examples:
+            >>> _ = open("seeds.csv", "w").write("r,value\\n0,5\\n10,0\\n")
+            >>> smdfk.Tabulated.from_csv("seeds.csv").reach
+            10.0
+        """
         columns = cls._read(Path(path))
         with document.located(path):
             return document.build(cls, columns)

@@ -41,7 +41,7 @@ class Pattern:
         species: Each individual's species, or one name for all; by default "A".
         periodic: Whether opposite edges are joined, as in a simulation.
 
-    Example:
+    Examples:
         >>> trees = smdfk.Pattern([(1, 1), (2, 1), (8, 3)], window=[(0, 10), (0, 5)], species="oak")
         >>> trees.density.sel(species="oak").item()
         0.06
@@ -120,7 +120,7 @@ class Pattern:
         Returns:
             The pattern.
 
-        Example:
+        Examples:
             >>> _ = open("plot.csv", "w").write("gx,gy,sp,status\\n1,2,oak,A\\n3,1,ash,A\\n4,4,oak,D\\n")
             >>> smdfk.Pattern.from_csv("plot.csv", [(0, 5), (0, 5)], where={"status": "A"}).names
             ('ash', 'oak')
@@ -230,7 +230,7 @@ class Pattern:
         Returns:
             An array over (species, neighbour, r). It is NaN where there is no such pair.
 
-        Example:
+        Examples:
             >>> smdfk.Pattern([1, 2, 7], window=[(0, 10)]).K([0.5, 1.5]).values.round(2)
             array([[[0. , 3.7]]])
         """
@@ -250,7 +250,7 @@ class Pattern:
         Returns:
             An array over (species, neighbour, r), where r is the middle of each bin.
 
-        Example:
+        Examples:
             >>> smdfk.Pattern([1, 2, 7], window=[(0, 10)]).g(r_max=3, bins=2).values.round(2)
             array([[[1.23, 0.  ]]])
         """
@@ -279,7 +279,7 @@ class Pattern:
         Returns:
             The matplotlib figure.
 
-        Example:
+        Examples:
             >>> runs = smdfk.simulate(smdfk.Model.preset("forest"), t_end=20, replicates=1, seed=1)
             >>> figure = runs.pattern().plot()
         """

@@ -1,5 +1,6 @@
 """Panels that every result has, and the figure of a density that is the same everywhere."""
 
+from smdfk._geometry.base import widest_kernel
 import itertools
 from typing import Any
 
@@ -22,8 +23,9 @@ def reach(view: View) -> float:
     g = g[view.times or slice(None) if len(view.species) == 1 else [view.last]][:, view.species][
         :, :, view.species
     ]
-    noise = 0.05 * (view.measured and "r_max" not in view.dataset.attrs)
-    return float(view.dataset.attrs.get("r_max") or parts.structure_range(r, g, noise))
+    if view.measured:  # far out in a habitat, a simulation has few pairs and much noise
+        return float(view.dataset.attrs.get("r_max") or max(2 * widest_kernel(view.model), r[:5][-1]))
+    return parts.structure_range(r, g)
 
 
 def draw_g(axes: Axes, view: View, where: tuple[int, int, int], factor: float = 1.0, **style: Any) -> None:

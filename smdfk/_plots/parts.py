@@ -175,10 +175,10 @@ def curve(x: Floats, y: Floats, *, even: bool = False) -> tuple[Floats, Floats]:
     return fine, resampled(x, y, fine, True, even=even)
 
 
-def structure_range(r: Floats, g: Floats, noise: float = 0.0) -> float:
+def structure_range(r: Floats, g: Floats) -> float:
     """The distance within which g visibly differs from 1."""
     excess = np.nan_to_num(np.abs(g - 1)).reshape(-1, len(r)).max(axis=0)
-    visible = np.flatnonzero(excess > max(0.004 * excess.max(), noise, 1e-7))
+    visible = np.flatnonzero(excess > max(0.004 * excess.max(), 1e-7))
     return float(min(r[-1], 1.2 * r[min(visible[-1] + 1, len(r) - 1)]) if len(visible) else r[-1])
 
 

@@ -26,7 +26,14 @@ SIGNIFICANT = 3.0
 
 
 class Comparison:
-    """How far each closure is from the simulation, and whether that is more than the simulation's noise."""
+    """How far each closure is from the simulation, and whether that is more than the simulation's noise.
+
+    Examples:
+        >>> found = smdfk.compare(smdfk.Model.preset("Ib"), t_end=3, closures=["ksa", "mf"], replicates=100, seed=1)
+        >>> errors, text = found.table["density_error"], found.verdict
+        >>> found.to_csv("comparison.csv")
+        >>> figure = found.plot()
+    """
 
     def __init__(self, simulation: Simulation, outcomes: Mapping[str, Result | str], within: float) -> None:
         """Text among the outcomes says why that closure could not be solved."""
@@ -82,6 +89,7 @@ class Comparison:
 
     @property
     def simulation(self) -> Simulation:
+        """What the closures were compared with."""
         return self._simulation
 
     @property
@@ -127,7 +135,11 @@ class Comparison:
         return "\n".join(lines + [f"{name} breaks down: {reason}" for name, reason in self._failures.items()])
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the table, a closure to a row."""
+        """Write the table, a closure to a row.
+
+        Args:
+            path: The file.
+        """
         write_table(self._table, Path(path))
 
     def plot(self) -> "Figure":

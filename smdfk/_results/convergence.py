@@ -58,6 +58,12 @@ class Convergence:
     """Density and g(0) of each species at the final time, on a family of grids and steps.
 
     Errors are relative, and the largest over those quantities.
+
+    Examples:
+        >>> study = smdfk.converge(smdfk.Model.preset("Ib"), t_end=3, L=[0.6, 1.2], N=[12, 16, 24], closure="ksa")
+        >>> limit, order = study.extrapolated, study.orders["spacing"]
+        >>> study.to_csv("convergence.csv")
+        >>> figure = study.plot()
     """
 
     def __init__(self, runs: xr.Dataset, finest: Grid, tol: float) -> None:
@@ -121,7 +127,14 @@ class Convergence:
         return int(good[order[0]]) if len(good) else None
 
     def cheapest(self, tol: float | None = None) -> Grid | None:
-        """The smallest grid of the study whose error is within `tol`, or None."""
+        """The smallest grid of the study that is accurate enough.
+
+        Args:
+            tol: The error allowed; by default, the study's.
+
+        Returns:
+            A `Grid`, or None if there is none.
+        """
         run = self._cheapest_run(self._tol if tol is None else _checks.positive("tol", tol))
         if run is None:
             return None
@@ -135,7 +148,11 @@ class Convergence:
         return first.merge(self._table.drop_dims("quantity"), compat="override")
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the table, a run to a row."""
+        """Write the table, a run to a row.
+
+        Args:
+            path: The file.
+        """
         write_table(self._flat(), Path(path))
 
     def plot(self) -> "Figure":

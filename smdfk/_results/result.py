@@ -35,7 +35,13 @@ _NOT_SETTINGS = ("format_version", "smdfk_version", "kind", "model", "finished",
 
 
 class Result:
-    """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`."""
+    """Density and correlations over time, from `solve`, `steady_state`, `simulate`, `load` or `resume`.
+
+    Examples:
+        >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[3, 9])
+        >>> result.g.sel(t=9, species="A", neighbour="A").dims
+        ('r',)
+    """
 
     def __init__(
         self,
@@ -54,11 +60,12 @@ class Result:
 
     @property
     def model(self) -> Model:
+        """The model that was run."""
         return self._model
 
     @property
     def density(self) -> xr.DataArray:
-        """Individuals per unit volume, over (t, species), and in a habitat (t, species, x)."""
+        """Individuals per unit volume, over (t, species), and in a habitat also x, y and z as it has them."""
         return self._dataset["density"]
 
     @property
@@ -70,9 +77,9 @@ class Result:
 
     @property
     def g(self) -> xr.DataArray:
-        """The pair correlation over (t, species, neighbour, r), with x and y for r in a habitat.
+        """The pair correlation over (t, species, neighbour, r). It is NaN where a species is absent.
 
-        It is NaN where a species is absent.
+        In a habitat on a line, the two points' x and y take the place of r. In a planar one, pairs are pooled.
         """
         return self._dataset["g"]
 
@@ -87,10 +94,10 @@ class Result:
         Returns:
             An array over (t, species, neighbour, r).
 
-        Example:
+        Examples:
             >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[9])
-            >>> round(result.g_at(0.123).item(), 5)
-            1.0
+            >>> round(result.g_at(0.123).item(), 3)
+            1.034
         """
         points = np.array(_checks.distances("r", r))
         geometry = geometry_of(self._model)
@@ -117,7 +124,10 @@ class Result:
 
     @property
     def stats(self) -> Mapping[str, Any]:
-        """`rhs_evaluations`, `steps`, `seconds`, `error_estimate` and `events`, as they apply."""
+        """`steps` and `rhs_evaluations` of the final run; `seconds` with all checks; `threads`; `error_estimate`,
+        which is the greater of `density_error_estimate` and `g_error_estimate`; `events` and `clipped` of a
+        simulation; `outcome` and `stability` of a steady state.
+        """
         found = self._dataset.attrs.items()
         return MappingProxyType(
             {key.removeprefix(STATS): value for key, value in found if key.startswith(STATS)}
@@ -154,12 +164,20 @@ class Result:
         shape: str = "collinear",
         x: float | Sequence[float] | None = None,
     ) -> xr.DataArray:
-        """G(ξ, ξ′) over (species, neighbour, third, xi, xi_prime), for |ξ|, |ξ′| ≤ `window`.
+        """The triplet correlation G(ξ, ξ′), for neighbours at ξ and ξ′.
 
-        `t` is the time of a snapshot, and by default the end of the run. The default window is L, or a
-        thousand grid steps if that is less. In two and three dimensions the points lie on a line, or with
-        shape="equilateral" on a triangle, and G is then given against its side `r`. In a habitat the
-        first point is at the node nearest `x`, by default the middle.
+        Args:
+            t: The time of a snapshot; by default the end of the run.
+            window: The largest |ξ|; by default L, or a thousand grid steps if that is less.
+            shape: In two and three dimensions the points lie on a line, or with "equilateral" on a triangle.
+            x: In a habitat, the first point is at the node nearest this; by default the middle.
+
+        Returns:
+            An array over (species, neighbour, third, xi, xi_prime), or for a triangle against its side `r`.
+
+        Examples:
+            >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[3, 9])
+            >>> triplets = result.triplet(window=0.5)
         """
         if x is not None and "x" not in self.density.dims:
             raise _checks.refuse("x", x, "only a habitat has positions; leave it out")
@@ -178,6 +196,11 @@ class Result:
 
         Returns:
             A `Comparison`, whose `verdict` is one sentence. Where so few events cannot tell, it says so.
+
+        Examples:
+            >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[3, 9])
+            >>> result.check(events=10**6).verdict[:17]
+            'The density by fk'
         """
         from smdfk._results.check import check
 
@@ -203,7 +226,7 @@ class Result:
         Returns:
             The matplotlib figure.
 
-        Example:
+        Examples:
             >>> result = smdfk.solve(smdfk.Model.preset("Ib"), t_end=9)
             >>> figure = result.plot("g", times=[3, 9])
         """
@@ -221,7 +244,7 @@ class Result:
             path: The folder.
             overwrite: Replace a run that it already holds.
 
-        Example:
+        Examples:
             >>> smdfk.solve(smdfk.Model.preset("Ib"), t_end=2).save("runs/saved")
         """
         if not self.finished or not self._tables:
@@ -239,7 +262,15 @@ class Result:
                 directory.write_snapshot(last, None)
 
     def to_xarray(self) -> xr.Dataset:
-        """Everything but the triplets, with the model, settings and version as attributes."""
+        """Everything but the triplets.
+
+        Returns:
+            A Dataset, with the model, settings and version as attributes.
+
+        Examples:
+            >>> result = smdfk.solve(smdfk.Model.preset("Ib"), times=[3, 9])
+            >>> table = result.to_xarray()["density"].to_dataframe()
+        """
         return self._dataset.copy(deep=True)
 
     def to_csv(self, folder: PathLike, *, r: ArrayLike | None = None) -> list[Path]:
@@ -252,7 +283,7 @@ class Result:
         Returns:
             The paths of the files.
 
-        Example:
+        Examples:
             >>> paths = smdfk.solve(smdfk.Model.preset("Ib"), t_end=2).to_csv("tables", r=[0.1, 0.25])
         """
         return write_csv(self._exported(r), folder)

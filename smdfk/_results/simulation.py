@@ -17,7 +17,12 @@ from smdfk._results.result import Result
 
 
 class Simulation(Result):
-    """A `Result` from `simulate`. Its r are bin centres, and `triplet()` has an `error` coordinate."""
+    """A `Result` from `simulate`. Its r are bin centres, and `triplet()` has an `error` coordinate.
+
+    Examples:
+        >>> runs = smdfk.simulate(smdfk.Model.preset("Ib"), times=[3, 9], replicates=20, seed=1, average=(10, 20))
+        >>> mean, error = runs.average["density"], runs.average["density_error"]
+    """
 
     def __init__(self, model: Model, dataset: xr.Dataset, tables: dict[str, Table] | None = None) -> None:
         super().__init__(model, dataset, CountedTriplets(dataset), tables)
@@ -50,9 +55,18 @@ class Simulation(Result):
         return self._dataset["trajectories"]
 
     def positions(self, replicate: int = 0) -> dict[str, Floats]:
-        """Where the individuals of a kept replicate are when it ends: by species, a row for each.
+        """Where individuals are at the last output time, or at the end of the `average` window if that is later.
 
-        That is the last output time, or the end of the `average` window if that is later.
+        Args:
+            replicate: Which of the first `keep`.
+
+        Returns:
+            By species, an array with a row for each individual.
+
+        Examples:
+            >>> runs = smdfk.simulate(smdfk.Model.preset("Ib"), times=[3, 9], replicates=20, seed=1, average=(10, 20))
+            >>> runs.positions(0)["A"].shape[1]
+            1
         """
         replicate = _checks.integer("replicate", replicate, 0, self.trajectories.sizes["replicate"] - 1)
         patterns = np.split(
@@ -69,7 +83,7 @@ class Simulation(Result):
         Returns:
             A `Pattern`, whose window is periodic if the simulation was.
 
-        Example:
+        Examples:
             >>> runs = smdfk.simulate(smdfk.Model.preset("forest"), t_end=5, replicates=2, seed=1)
             >>> runs.pattern().window
             ((0.0, 1.8), (0.0, 1.8))

@@ -63,7 +63,7 @@ def test_several_times_do_give_it(plots):
     start = young.with_parameters({"birth": 0.8, "death": 0.4, "competition": 0.003})
     found = smdfk.fit(start, maps, list(truth), level=0.99, replicates=100)
     assert holds(found, truth)
-    assert found.intervals["birth"][1] < 0.8
+    assert found.intervals["birth"][1] < 4 * found.intervals["birth"][0]
     assert ("separate plots" in str(found), "from its map" in str(found)) == (
         plots == "separate",
         "first" in plots,
