@@ -117,7 +117,7 @@ def planar_case(seed):
     return (
         ["landscape", family, closure, "adaptive"],
         model,
-        keywords | ({"grid": Grid(N=4)} if "fk" in closure else {}),
+        keywords | ({} if closure == "mf" else {"grid": Grid(N=4 if "fk" in closure else 5 + seed % 7)}),
     )
 
 

@@ -12,16 +12,24 @@
 #define STRIP 16 /* sites that `products` takes side by side */
 
 enum { FORWARD = 1, BACKWARD = 2, BOTH_WAYS = 3 };
+enum { LEVEL, PLAIN, SCREENED };
+
+static inline int64_t clamped(int64_t value, int64_t least, int64_t most)
+{
+    return value < least ? least : value > most ? most : value;
+}
 
 /* Pairs of rows (v, v + k) for `neighbours`. The pair's weight in lane l is
    near[v / TILE][k][v % TILE] * far[k][min(start + step * v, limit) + l].
    If there are screens, it is also multiplied by the least of four: the entries of two tables that are laid
-   out as those, and of two lines at the lower and the upper row. */
+   out as those, and of two lines at the lower and the upper row.
+   In the first `level` tiles the far table and its screen are all 1, and are not read. */
 typedef struct {
     const double *near, *far;
     const double *near_screen, *far_screen, *lower_screen, *upper_screen;
     int64_t near_stride, far_stride, start, step, limit;
     int64_t first, taps, tiles; /* k runs over `taps` >= TILE values from `first` */
+    int64_t level, low, high;   /* only the sums of rows `low` up to `high` need be right */
 } Pairs;
 
 /* The three pairs of each triplet, for `screen`. Its K in row x and lane l is the triplet's value times

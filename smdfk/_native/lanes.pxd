@@ -21,7 +21,7 @@ cdef extern from "lanes.h" nogil:
         const double *lower_screen
         const double *upper_screen
         int64_t near_stride, far_stride, start, step, limit
-        int64_t first, taps, tiles
+        int64_t first, taps, tiles, level, low, high
 
     ctypedef struct Sides:
         const double *inverse[2]

@@ -37,14 +37,15 @@ typedef struct {
 } NAMED(Tile);
 
 /* The upper row at `up` against the lower rows `from` to `to` of a tile, with the tables' entries from there. */
-TARGET INLINE void NAMED(meet)(int ways, int screened, int from, int to, NAMED(Tile) * lower, double *sums,
+TARGET INLINE void NAMED(meet)(int ways, int form, int from, int to, NAMED(Tile) * lower, double *sums,
                                const double *line, const Pairs *p, int64_t up, int64_t near, int64_t far)
 {
     const int64_t skew = p->step - p->far_stride;
-    vec value = AT(line + up), sum = AT(sums + up), screen = screened ? AT(p->upper_screen + up) : value;
+    vec value = AT(line + up), sum = AT(sums + up), screen = form == SCREENED ? AT(p->upper_screen + up) : value;
     UNROLL for (int i = from; i <= to; i++) {
-        vec weight = p->near[near + i * (1 - TILE)] * AT(p->far + far + i * skew);
-        if (screened)
+        vec weight = ALL(p->near[near + i * (1 - TILE)]);
+        if (form != LEVEL) weight *= AT(p->far + far + i * skew);
+        if (form == SCREENED)
             weight *= LEAST(LEAST(screen, AT(p->far_screen + far + i * skew)),
                             LEAST(lower->screen[i], ALL(p->near_screen[near + i * (1 - TILE)])));
         if (ways & FORWARD) lower->sum[i] += weight * value;
@@ -53,25 +54,30 @@ TARGET INLINE void NAMED(meet)(int ways, int screened, int from, int to, NAMED(T
     if (ways & BACKWARD) AT(sums + up) = sum;
 }
 
-TARGET INLINE void NAMED(neighbours_in)(int ways, int screened, double *sums, const double *line, const Pairs p)
+TARGET INLINE void NAMED(tiles_in)(int ways, int form, double *sums, const double *line, const Pairs p, int64_t start,
+                                   int64_t stop)
 {
-    for (int64_t tile = 0; tile < p.tiles; tile++) {
-        int64_t column = p.start + p.step * tile * TILE;
+    for (int64_t tile = start; tile < stop; tile++) {
+        const int64_t column = p.start + p.step * tile * TILE, row = tile * TILE + p.first;
+        /* A tile below the wanted rows skips the taps that fall short of them. Past them, it only looks forward. */
+        const int64_t skip = ways == BACKWARD ? clamped(p.low - row - (TILE - 1), 0, p.taps - TILE) : 0;
+        const int64_t turn = ways == BOTH_WAYS ? clamped(p.high - row, TILE - 1, p.taps) : p.taps;
         for (int l = 0; l < LANES; l += WIDTH) {
-            int64_t near = tile * p.near_stride, far = (column < p.limit ? column : p.limit) + l;
+            int64_t near = tile * p.near_stride + skip * TILE, up = (row + skip) * LANES + l;
+            int64_t far = (column < p.limit ? column : p.limit) + l + skip * p.far_stride;
             const int64_t low = tile * TILE * LANES + l;
-            int64_t up = low + p.first * LANES;
             NAMED(Tile) lower;
             UNROLL for (int i = 0; i < TILE; i++) {
                 lower.value[i] = AT(line + low + i * LANES), lower.sum[i] = (vec){0};
-                if (screened) lower.screen[i] = AT(p.lower_screen + low + i * LANES);
+                if (form == SCREENED) lower.screen[i] = AT(p.lower_screen + low + i * LANES);
             }
-#define MEET(from, to)                                                            \
-    NAMED(meet)(ways, screened, from, to, &lower, sums, line, &p, up, near, far), \
+#define MEET(ways, from, to)                                                  \
+    NAMED(meet)(ways, form, from, to, &lower, sums, line, &p, up, near, far), \
         up += LANES, near += TILE, far += p.far_stride
-            UNROLL for (int i = 0; i < TILE - 1; i++) MEET(0, i);
-            for (int64_t t = TILE - 1; t < p.taps; t++) MEET(0, TILE - 1);
-            UNROLL for (int i = 1; i < TILE; i++) MEET(i, TILE - 1);
+            UNROLL for (int i = 0; i < TILE - 1; i++) MEET(ways, 0, i);
+            for (int64_t t = skip + TILE - 1; t < turn; t++) MEET(ways, 0, TILE - 1);
+            for (int64_t t = turn; t < p.taps; t++) MEET(FORWARD, 0, TILE - 1);
+            UNROLL for (int i = 1; i < TILE; i++) MEET(ways, i, TILE - 1);
 #undef MEET
             if (ways & FORWARD)
                 UNROLL for (int i = 0; i < TILE; i++) AT(sums + low + i * LANES) += lower.sum[i];
@@ -79,16 +85,26 @@ TARGET INLINE void NAMED(neighbours_in)(int ways, int screened, double *sums, co
     }
 }
 
-/* For each pair of rows (v, u = v + k) and its weight W:
-   FORWARD: sums[v] += W * line[u];  BACKWARD: sums[u] += W * line[v]. */
-TARGET static void NAMED(neighbours)(int ways, double *sums, const double *line, const Pairs *pairs)
+TARGET static void NAMED(tiles)(int ways, double *sums, const double *line, const Pairs *p, int64_t start, int64_t stop)
 {
-#define IN(ways) \
-    pairs->near_screen ? NAMED(neighbours_in)(ways, 1, sums, line, *pairs) : NAMED(neighbours_in)(ways, 0, sums, line, *pairs)
+    const int64_t middle = clamped(p->level, start, stop);
+#define IN(ways)                                                                           \
+    NAMED(tiles_in)(ways, LEVEL, sums, line, *p, start, middle),                           \
+        p->near_screen ? NAMED(tiles_in)(ways, SCREENED, sums, line, *p, middle, stop)     \
+                       : NAMED(tiles_in)(ways, PLAIN, sums, line, *p, middle, stop)
     if (ways == BOTH_WAYS) IN(BOTH_WAYS);
     else if (ways == FORWARD) IN(FORWARD);
     else IN(BACKWARD);
 #undef IN
+}
+
+/* For each pair of rows (v, u = v + k) and its weight W:
+   FORWARD: sums[v] += W * line[u];  BACKWARD: sums[u] += W * line[v]. */
+TARGET static void NAMED(neighbours)(int ways, double *sums, const double *line, const Pairs *pairs)
+{
+    const int64_t below = ways == BOTH_WAYS ? clamped(pairs->low / TILE, 0, pairs->tiles) : 0;
+    if (below) NAMED(tiles)(BACKWARD, sums, line, pairs, 0, below);
+    NAMED(tiles)(ways, sums, line, pairs, below, pairs->tiles);
 }
 
 TARGET INLINE vec NAMED(load)(const double *row, int lane, int shared)

@@ -70,6 +70,7 @@ cdef class TripletRHS:
     cdef public int threads  # may be lowered from what it was built for, and raised again
     cdef int species, reaction_count, coupling_count, groups
     cdef int64_t batches, rows, halo, widest, chunk, far_stride, far_step, far_limit
+    cdef int64_t far_level      # from this column plus k on, the far tables are 1
     cdef Buffer uneven_rows     # those whose lines are loaded times a quadrature weight ζ
     cdef Buffer uneven_shares   # 1 − 1/ζ of each
     cdef Buffer arrivals        # [species][row]: from afar; empty if there are none

@@ -39,6 +39,7 @@ cdef enum:
     # this many taps in the first.
     BLOCK_ROWS = 256
     BLOCK_TAPS = 48
+    NEVER = 1 << 30
 
 
 cdef class TripletRHS:
@@ -58,7 +59,7 @@ cdef class TripletRHS:
         self.ops = vector_ops(variant)
         self.arrays, self.own_rates = [], []
         self.species, self.threads, self.groups, self.batches = species, threads, groups, 1
-        self.reaction_count = len(reactions)
+        self.reaction_count, self.far_level = len(reactions), NEVER
         self.halo = SLACK + max([given.halo for given in reactions], default=0)
         self.rows = (length + 2 * self.halo + TILE - 1) // TILE * TILE
         self.reactions = <LineReaction *>zeroed(len(reactions), sizeof(LineReaction))
@@ -267,6 +268,8 @@ cdef class TripletRHS:
                     )
                     pairs.far = span(coupling.far, k * self.far_stride, pairs.taps * self.far_stride)
                     pairs.start = panel.far_start + group.held + self.far_step * start
+                    pairs.low, pairs.high = group.start - margin - start, group.stop + margin - start
+                    pairs.level = (pairs.start - self.far_level - pairs.first - pairs.taps + 2) // TILE
                     column = pairs.start + self.far_step * (pairs.tiles * TILE - 1)
                     check(0 <= min(pairs.start, column))
                     check(min(max(pairs.start, column), pairs.limit) + LANES <= self.far_stride)

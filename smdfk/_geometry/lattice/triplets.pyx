@@ -376,7 +376,7 @@ cdef class LatticeRHS:
             ]
         pairs.near_stride, pairs.far_stride, pairs.first = self.taps * TILE, self.far_stride, 0
         pairs.start, pairs.step, pairs.limit = s.k - aligned + half + TILE, -1, self.far_stride - LANES
-        pairs.near_screen = NULL
+        pairs.near_screen, pairs.level = NULL, 0
         pairs.tiles = (box.stop.k - aligned + TILE - 1) // TILE
         check(pairs.start >= pairs.tiles * TILE - 1 and pairs.start <= pairs.limit)
         for i in range(box.start.i, box.stop.i):

@@ -95,6 +95,11 @@ cdef class LineRHS(TripletRHS):
             outside = 1 / outside if outside > VANISHING else 0
             for r in range(N + 1, self.extent + 1):
                 inverse[r] = inverse[-r] = outside
+        self.far_level = self.halo + N + 1
+        for pair in range(M * M):
+            if item(self.edge, pair) < 1 or not self.cone.kirkwood:
+                self.far_level += self.rows + self.extent
+                break
 
     def add_integral(self, int index, int source, double[:, ::1] events):
         """events[b, s] += Σ_k w(k) F³(the reaction's species at 0, b at s, `source` at k)."""
@@ -172,7 +177,7 @@ cdef class LineRHS(TripletRHS):
                     out[i] = screens[self.origin - tile * TILE - i]
         if self.second != self.first:
             self.read_ratio(self.second, coupling, k, -self.halo, stop, ratio, screens)
-        weight = self.inverse_pair(coupling.lower, coupling.upper, k, k + 1)[k]
+        weight = self.inverse_pair(coupling.upper, coupling.lower, k, k + 1)[k]
         weight *= item(self.cone.density, coupling.lower) * item(self.cone.density, coupling.upper)
         out = span(coupling.far, row * self.far_stride, self.far_limit + LANES)
         for i in range(self.far_limit + LANES):
@@ -195,7 +200,7 @@ cdef class LineRHS(TripletRHS):
         cdef Sides sides
         read_line(&self.cone, held, coupling.lower, coupling.upper, k, start, stop, out, 1)
         if self.screened:
-            self.set_side(&sides, 0, coupling.lower, coupling.upper, k, k, k + 1)
+            self.set_side(&sides, 0, coupling.upper, coupling.lower, k, k, k + 1)
             scale = sides.inverse[0][0] * item(self.cone.density, coupling.lower)
             scale, logarithm = scale * item(self.cone.density, coupling.upper) * density, sides.logarithm[0][0]
             self.set_side(&sides, 0, held, coupling.lower, start, start, stop + LANES)
