@@ -123,11 +123,9 @@ def _blend_spacing_error(solver: Solver, scheme: Scheme, history: History, coars
     )
     if is_smooth(options.model):
         return np.asarray(gap * gain)
-    # The gap then depends on where edges fall, but KSA shows what this very lattice misses.
+    # The gap then depends on where edges fall, but KSA shows what this very lattice misses. g gains only as h².
     missed = _heuristics.MISMATCH_GAIN * mismatch(solver, scheme)
-    return np.asarray(
-        gap * [most if options.closure.screened else least, 2 * most if jumps else most] + missed
-    )
+    return np.asarray(gap * [most if options.closure.screened else least, 2 * most] + missed)
 
 
 def mismatch(solver: Solver, scheme: Scheme) -> float:

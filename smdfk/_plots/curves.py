@@ -1,6 +1,5 @@
 """Panels that every result has, and the figure of a density that is the same everywhere."""
 
-from smdfk._geometry.base import widest_kernel
 import itertools
 from typing import Any
 
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 
 from smdfk._errors import ModelError
 from smdfk._geometry import geometry_of
+from smdfk._geometry.base import widest_kernel
 from smdfk._model.reactions import is_smooth
 from smdfk._plots import parts
 from smdfk._plots.view import Panel, Sheet, View
