@@ -28,9 +28,7 @@ DOMAIN_MARGIN = 1.5  # correlations reach beyond the kernels that cause them
 LOOSEST_MATCH = 2e-2  # for a matched lattice, whose density is far better than its g
 LOOSER_AIM, LOOSEST_AIM = 3, 3e-3  # a grid that costs too much gives way to cruder ones, while they converge
 STEP_LEAD = 30  # steps may aim this much closer than such a grid: they are cheap, but not without limit
-FEATURE = (
-    1e-3  # the first grid must meet any feature of a profile that is worth this much; trials do the rest
-)
+FEATURE = 1e-3  # the first grid must meet any feature of a profile that is worth this much
 CHECKED_COST = 2  # a run and its checks typically cost this many times the run alone
 STEADY_EVALUATIONS = 100  # what Newton's method typically takes
 
@@ -39,10 +37,8 @@ LANDSCAPE_TOL, LANDSCAPE_LOOSEST = 1e-3, 1e-2  # aims in a plane, where each sit
 LANDSCAPE_FAIR = 3e-2  # at the worst site, which is by an edge or a front, where closures are further off
 BLOCKS = 8  # along the longest side of a habitat with jumps, over which the density is averaged to judge it
 FEWEST_SEPARATIONS = 3  # steps from 0 to L, which leaves the cruder grids two
-LONG, WIDEST_BAND = (
-    75,
-    0.25,
-)  # a line is long from so many widths of its widest kernel, while L is this share of it
+LONG = 75  # widths of its widest kernel, from which a line is stored so
+WIDEST_BAND = 0.25  # of the line: a longer L would save little
 
 # Radial meshes, matched lattices and extrapolation.
 QUICK = {2: 0.3, 3: 5.0}  # seconds on a line by the closure's order, below which one even grid is simplest
@@ -51,11 +47,7 @@ GENTLE_STEP = 1.3  # in log r, times the e-folds wanted; Gaussians alone would a
 RADIAL_AIM = 1e-5  # at least, as a finer mesh costs little until then and spares a second trial
 ROUGH_STEP = 1.4  # in log r, over the root of the aim: the density's error is of second order
 CORRECTION = 0.3  # about how far FK's g is from KSA's, which is all that a matched lattice must find
-MATCHED_STEPS = {
-    1: 24,
-    2: 9,
-    3: 4,
-}  # for three digits: they hold the narrowest kernel, even in the cruder check
+MATCHED_STEPS = {1: 24, 2: 9, 3: 4}  # for three digits: even the cruder check holds the narrowest kernel
 MATCHED_GROWTH = 0.7  # of those, over the dimension, for each further digit
 MATCHED_STRETCH = 1.3  # a lattice is lengthened this much before a level is added, which costs about as much
 MATCHED_REACH = 5  # times the aim: where g − 1 is smaller, FK and KSA agree within the aim
@@ -79,10 +71,7 @@ PILOT_AMPLE_COST = 1.2  # room that costs no more than this factor is worth the 
 SMOOTH_STRETCH, ROUGH_STRETCH = 4 / 3, 2  # the check's spacing: enough to raise the error severalfold
 SHORTER_DOMAIN = 0.75  # the check's domain, likewise
 FINER_TOL = 12  # the check's adaptive steps are this much more accurate, which takes 1.6 times as many
-STEP_CHECK_STEPS, STEP_CHECK_STRETCH = (
-    40,
-    1.6,
-)  # from a grid this large, steps are checked on one this much cruder
+STEP_CHECK_STEPS, STEP_CHECK_STRETCH = 40, 1.6  # from so large a grid, steps are checked on a cruder one
 STEP_GAIN = 1.5  # halving a second-order step removes 3/4 of the error; this leaves a margin
 ROUGH_GAIN = 2  # a first-order error equals the gap to twice the spacing, but varies with where an edge falls
 SMOOTH_GAIN, SMOOTH_POWER = 2, 0.4  # error / gap is gap^0.8 on a Gaussian; this also covers slower poles
@@ -90,10 +79,7 @@ MATCHED_GAINS = (0.25, 0.7)  # least and most of the gap to 4/3 the spacing, for
 MISMATCH_GAIN = 0.4  # of KSA's error on a rough matched lattice, a quarter of which FK's ratio to it keeps
 ALIGNMENTS = 4  # how many spacings are tried, for the one on which KSA does best
 EXTRAPOLATED_GAIN = 1.5  # an extrapolation's error is at most about the gap to that from the next grids
-LEVEL_GAIN, UNREACHED_GAIN = (
-    1.5,
-    0.3,
-)  # of what one more level changes, and of the g − 1 that lies past even that
+LEVEL_GAIN, UNREACHED_GAIN = 1.5, 0.3  # of what one more level changes, and of the g − 1 past even that
 NEAR_JUMP = 0.05  # of its distance: where g on a radial mesh counts as at a jump
 SCREENED_GAIN = 2  # a second-order error is 9/7 of the gap to 4/3 the spacing; this leaves a margin
 SCREENED_MATCH_GAIN, MATCHED_ORDER = 1, 3  # kinks cross a lattice at all angles, and so partly cancel
@@ -123,13 +109,8 @@ CLIPPED = 1e-2  # of an event's count, lost to rates below zero: more than a goo
 
 # Sparse populations. See docs/model.md.
 EXTINCT = 1e-80  # a density below this is zero; its cube is still far from underflow
-RARE, CRAWL = (
-    1e-8,
-    0.2,
-)  # of the commonest species, and of the safe step: two so rare then explain so short a step
-NEWCOMER = (
-    1e-3  # of the other densities: at first, errors in a species that starts at zero count against this
-)
+RARE, CRAWL = 1e-8, 0.2  # of the commonest species, and of the safe step: two so rare explain so short a step
+NEWCOMER = 1e-3  # of the other densities: at first, errors in a species that starts at zero count against it
 VANISHING = 1e-180  # a moment below this is not divided by, so a ratio of underflowing ones stays small
 NEGLIGIBLE = 1e-50  # the same as a share of its peak in a habitat: five such quotients still fit a double
 CROWDING_LIMIT = 6.0  # times the natural rates, which no ordinary population's neighbours reach

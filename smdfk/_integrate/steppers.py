@@ -19,6 +19,8 @@ from smdfk._model.reactions import reactions
 UNDERFLOW = 1e-250
 # An adaptive step this far below the safe one for the model's rates means that the moments diverge.
 SHORTEST_STEP = 1e-5
+# Where a negative rate drives a moment through zero, shorter steps than this would each clip it, for ever.
+SHORTEST_CLIPPED_STEP = 3e-3
 # Chebyshev steps are tried at a length that would be this much quicker. More stages would magnify rounding.
 GAIN, MOST_STAGES = 1.5, 200
 LINGERING = 4  # time scales
@@ -45,6 +47,7 @@ class Stepper(ABC):
     def __init__(self, equations: Equations, start: StepperState, dt: float, spare: int) -> None:
         self.equations, self.current, self.dt = equations, start, dt
         self.intact = True
+        self._inhibited = any(reaction.inhibited for reaction in reactions(equations.layout.model))
         equations.tie(start.state)
         self._earlier_evaluations = start.evaluations - equations.evaluations
         self._spare = [np.empty(len(start.state)) for _ in range(spare)]
@@ -98,7 +101,7 @@ class Stepper(ABC):
             and np.max(layout.split(self.current.state)[0]) > 1e4 * np.max(layout.first_density()) > 0
         ):
             remedy = "The population seems to grow without bound: end the run earlier, or add competition"
-        elif any(reaction.inhibited for reaction in reactions(layout.model)):
+        elif self._inhibited:
             remedy += (
                 ". A negative strength may also have pushed a rate below zero, which only `simulate` can clip"
             )
@@ -181,11 +184,12 @@ class AdaptiveStepper(Stepper):
         self._scale = time_scale(equations.layout.model)
         self._safe = safe_step(equations.layout.model, equations.layout.closure)
         self._shortest = SHORTEST_STEP * min(dt, self._safe)
+        self._shortest_clipped = SHORTEST_CLIPPED_STEP * self._safe * self._inhibited
 
     def _step(self, stop: float) -> None:
         here = self.current
         proposal, growth, defect = here.next_dt, 5.0, None
-        while proposal > self._shortest:
+        while proposal > max(self._shortest, self._shortest_clipped * bool(defect)):
             count = max(1, math.ceil((stop - here.time) / proposal - 1e-6))
             dt = (stop - here.time) / count
             error = self._attempt(dt)

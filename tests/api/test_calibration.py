@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import smdfk
+
 import calibration
 
 
@@ -12,3 +14,10 @@ def test_a_share_of_the_calibration():
     assert np.isfinite(ratios).sum() > 20
     assert np.nanmin(ratios) >= 0.5
     assert np.nanmedian(ratios) <= 30
+
+
+@pytest.mark.timeout(60)
+def test_a_pair_density_that_is_driven_through_zero_ends_the_run():
+    _, model, keywords = calibration.case(192)
+    with pytest.raises(smdfk.SolverError, match=r"went negative.*negative strength"):
+        smdfk.solve(model, times=keywords["times"], closure="ksa", grid=smdfk.Grid(60, 300, quadrature="radial"))
