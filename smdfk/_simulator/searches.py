@@ -20,8 +20,10 @@ MAX_CELLS = 2**22
 USUAL_CHOICES, MAX_CHOICES = 2000, 60_000
 # Of a kernel's peak, below which it is far; and at which pairs stop being close, at most.
 FAR_LEVEL, CLOSE_LEVEL = 1e-4, 0.02
+# Of the cell width with the fewest proposals, since an empty slot costs less than a taken one.
+SMALLER = 0.7
 # Listing pays if an individual has fewer close neighbours than this.
-FEW = 1.0
+FEW = 2.2
 # Times the distance at which a kernel has a tenth of its peak. A sum takes what lies further as mean field.
 SUMMED = 20
 
@@ -70,6 +72,7 @@ def search(target: int, influence: Influence, space: Space, usual: float, summed
     sides = close.cells.sides if close else _sides(space, usual, width)
     cell, parts = np.divide(space.sides, sides), sub_cells(dim)
     most = ((MAX_CHOICES if summed else USUAL_CHOICES) ** (1 / dim) - 1) // 2
+    near = max(near, min(kernel.reach, cell.min()))  # the adjacent cells are looked at anyway
     near = min(near, most * cell.min(), max(space.sides) if space.absorbing else math.inf)
     offsets = np.array(
         list(itertools.product(*(range(-n, n + 1) for n in np.ceil(near / cell - 1e-9).astype(int))))
@@ -112,8 +115,7 @@ def _cell_width(kernel: Kernel, dim: int, usual: float) -> float:
         occupancy = usual * cell**dim
         return float((1 / cell + 1.2 / width) ** dim * (occupancy + 3 * math.sqrt(occupancy) + 2))
 
-    # Somewhat smaller is quicker, since an empty slot costs less than a taken one.
-    return float(0.7 * min((width * 1.3**power for power in range(-7, 5)), key=proposals))
+    return float(SMALLER * min((width * 1.3**power for power in range(-7, 5)), key=proposals))
 
 
 def _sides(space: Space, usual: float, width: float) -> tuple[int, ...]:
@@ -128,10 +130,9 @@ def _close(kernel: Kernel, space: Space, usual: float) -> Close | None:
     neighbours = usual * SPHERE_AREA[dim] / dim * reach**dim
     if neighbours > FEW or kernel._square or 6 * reach > min(space.sides):
         return None
-    # The fewer they are, the larger are the cells, and the lower must the rest of the kernel be.
-    reach = min(kernel._extent(CLOSE_LEVEL * min(neighbours, 1) ** 2), 2 * reach, min(space.sides) / 6) * (
-        1 + 1e-9
-    )
+    # The larger the cells are beside the kernel, the lower must the rest of it be.
+    level = CLOSE_LEVEL * min(neighbours, 1) ** 2 * 0.2**dim
+    reach = min(kernel._extent(level), 2 * reach, min(space.sides) / 6) * (1 + 1e-9)
     sides, parts = _sides(space, usual, max(2 * reach, (0.1 / usual) ** (1 / dim))), sub_cells(dim)
     outward = np.where(np.array(list(itertools.product(range(parts), repeat=dim))) < parts / 2, -1, 1)
     offsets = outward[:, None] * np.array(list(itertools.product((0, 1), repeat=dim)))

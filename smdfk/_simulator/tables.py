@@ -36,6 +36,7 @@ class Proposal(NamedTuple):
     search: int = 0
     consumes: bool = False
     level: int = 0
+    mirror: int | None = None  # the search from source to target
 
 
 class Tables:
@@ -79,6 +80,17 @@ class Tables:
         self.cell_lists = sorted(
             lists | {(item.target, item.around.sides) for item in self.searches if item.close}
         )
+        for index, proposal in enumerate(self.proposals.copy()):
+            if proposal.cause == Cause.NEAR:
+                self._add_mirror(index)
+
+    def _add_mirror(self, index: int) -> None:
+        """Deep sources can look for targets if those are in cells of the same size."""
+        found = self.searches[self.proposals[index].search]
+        if (found.target, found.around.sides) in self.cell_lists and not found.close:
+            self.proposals[index] = self.proposals[index]._replace(mirror=len(self.searches))
+            self.proposals.append(self.proposals[index]._replace(cause=Cause.DEEP))
+            self.searches.append(found._replace(target=found.source, source=found.target))
 
     def _add_reaction(self, reaction: Reaction) -> None:
         self.proposals.append(Proposal(len(self.reactions), reaction.rate))

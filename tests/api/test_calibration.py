@@ -20,4 +20,6 @@ def test_a_share_of_the_calibration():
 def test_a_pair_density_that_is_driven_through_zero_ends_the_run():
     _, model, keywords = calibration.case(192)
     with pytest.raises(smdfk.SolverError, match=r"went negative.*negative strength"):
-        smdfk.solve(model, times=keywords["times"], closure="ksa", grid=smdfk.Grid(60, 300, quadrature="radial"))
+        smdfk.solve(
+            model, times=keywords["times"], closure="ksa", grid=smdfk.Grid(60, 300, quadrature="radial")
+        )

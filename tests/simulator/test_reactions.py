@@ -22,6 +22,7 @@ from smdfk import (
     TopHat,
 )
 from smdfk._simulator.loop.alias import alias_tables
+from smdfk._simulator.loop.events import Cause
 from smdfk._simulator.options import simulate_options
 from smdfk._simulator.tables import Tables
 
@@ -117,6 +118,36 @@ def test_close_pairs_act_by_the_kernel(dim, source):
     assert Tables(model, simulate_options(model, options)).searches[0].close
     found = smdfk.simulate(model, **options, replicates=300, seed=1, r_max=1e-3)
     expected = 20 * link.strength * gillespie.value(kernel, offsets).sum() * (1 + (source == "A")) / box**dim
+    assert within_noise(found.density[0, 2], expected, found.density_error[0, 2])
+
+
+@pytest.mark.oracle
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("source", ["A", "B"])
+def test_sources_deep_in_crowded_cells_act_by_the_kernel(dim, source):
+    """A third of each species lies in clumps. All keep leaving their cells and coming back to the same spot."""
+    kernel, rng, stay = Gaussian(0.08 * dim / 2), np.random.default_rng(dim), TopHat(1e-12)
+    clumps = np.repeat(rng.random((8, dim)), 8, axis=0)
+    start = {
+        name: np.vstack([rng.random((128, dim)), clumps + rng.normal(0, 0.005, clumps.shape)]) % 1
+        for name in "AB"
+    }
+    offsets = (start["A"][:, None] - start[source] + 0.5) % 1 - 0.5
+    felt = 0.004 * (gillespie.value(kernel, offsets) * offsets.any(axis=-1)).sum(axis=1)
+    turn = Event(
+        "turn", species="A", **({"becomes": "C"} if source == "B" else {"offspring": "C", "dispersal": stay})
+    )
+    links = [
+        Interaction(event="turn", source=source, strength=0.004, kernel=kernel),
+        Interaction(event="movement", target="B", source="A", strength=0.001, kernel=kernel),
+    ]
+    members = [Species(name, 0, movement=2, jump=stay) for name in "AB"]
+    model = Model([*members, Species("C", 0)], links, events=[turn], dim=dim)
+    options = {"times": [1], "box": 1, "start": start}
+    proposals = Tables(model, simulate_options(model, options)).proposals
+    assert sum(item.cause == Cause.DEEP for item in proposals) == 2 - (source == "A")
+    found = smdfk.simulate(model, **options, replicates=1000, seed=1, r_max=1e-9)
+    expected = (-np.expm1(-felt) if source == "B" else felt).sum()
     assert within_noise(found.density[0, 2], expected, found.density_error[0, 2])
 
 

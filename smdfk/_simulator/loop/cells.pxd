@@ -1,6 +1,6 @@
-# The individuals of a species, and cell lists over them that know their fullest cell.
+# The individuals of a species, and cell lists over them that know their fullest cell and who lies deep in one.
 
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
@@ -29,6 +29,16 @@ cdef struct Population:
 
 cdef struct Place:
     int32_t cell, slot
+    int32_t deep  # its entry among the deep ones, if it is one
+
+
+# Those in the slots from `first` on. The other fields are as in a Population.
+cdef struct Deep:
+    int64_t first, count, allowed
+    int64_t review         # batches until `first` is chosen anew; never if negative
+    int32_t *individuals
+    uint32_t *changed
+    double *positions
 
 
 cdef struct CellList:
@@ -40,6 +50,7 @@ cdef struct CellList:
     int32_t *members          # [cell][room]
     int32_t *tally            # [occupancy]: how many cells have it; entry 0 is not kept
     Place *places             # [individual]
+    Deep deep
 
 
 cdef inline int splits(int dim) noexcept nogil:
@@ -81,24 +92,74 @@ cdef inline bint deepen(CellList *cells) noexcept nogil:
 cdef inline void empty(CellList *cells) noexcept nogil:
     memset(cells.counts, 0, cells.cells * sizeof(int32_t))
     memset(cells.tally, 0, (cells.room + 1) * sizeof(int32_t))
-    cells.fullest = 0
+    cells.fullest, cells.deep.count, cells.deep.first = 0, 0, INT32_MAX
+    cells.deep.review = min(cells.deep.review, 0)
 
 
-cdef inline void settle(CellList *cells) noexcept nogil:
+cdef inline void sink(CellList *cells, const Population *population, int64_t individual, int dim) noexcept nogil:
+    _set_deep(cells, population, cells.deep.count, individual, dim)
+    cells.deep.count += 1
+
+
+cdef inline void lift(CellList *cells, const Population *population, int64_t entry, int dim) noexcept nogil:
+    cells.deep.count -= 1
+    _set_deep(cells, population, entry, cells.deep.individuals[cells.deep.count], dim)
+
+
+cdef inline void _set_deep(
+    CellList *cells, const Population *population, int64_t entry, int64_t individual, int dim
+) noexcept nogil:
+    cdef int axis
+    check(0 <= entry < population.room)
+    cells.deep.individuals[entry], cells.deep.changed[entry] = <int32_t>individual, population.batch
+    cells.places[individual].deep = <int32_t>entry
+    for axis in range(dim):
+        cells.deep.positions[entry * dim + axis] = population.positions[individual * dim + axis]
+
+
+cdef inline void settle(CellList *cells, const Population *population, int dim) noexcept nogil:
+    """Make `fullest` tight. Now and then, choose the depth that takes the fewest proposals."""
+    cdef int64_t first = INT32_MAX, least, depth, individual, deeper = 0, deep = 0
     while cells.fullest and not cells.tally[cells.fullest]:
         cells.fullest -= 1
+    if cells.deep.review:
+        cells.deep.review -= cells.deep.review > 0
+        return
+    cells.deep.review, least = 8 + population.count // 16, (5 * population.count + 8) * cells.fullest * 4 // 5
+    for depth in range(cells.fullest - 1, 0, -1):
+        deeper += cells.tally[depth + 1]
+        deep += deeper
+        if 5 * population.count * depth + 6 * (deep + 4) * cells.fullest < least:
+            first, least = depth, 5 * population.count * depth + 6 * (deep + 4) * cells.fullest
+    if first != cells.deep.first:
+        cells.deep.first, cells.deep.count = first, 0
+        for individual in range(population.count):
+            if cells.places[individual].slot >= first:
+                sink(cells, population, individual, dim)
+
+
+cdef inline bint _extend(double **positions, uint32_t **changed, int64_t old, int64_t room, int dim) noexcept nogil:
+    """With zeros, as proposals look past the count."""
+    if not resize(<void **>positions, room * dim * sizeof(double)):
+        return False
+    if not resize(<void **>changed, room * sizeof(uint32_t)):
+        return False
+    memset(positions[0] + old * dim, 0, (room - old) * dim * sizeof(double))
+    memset(changed[0] + old, 0, (room - old) * sizeof(uint32_t))
+    return True
 
 
 cdef inline bint grow(Population *population, CellList *lists, int dim) noexcept nogil:
     cdef int64_t room = max(2 * population.room, 256)
     cdef int index
-    cdef bint done = resize(<void **>&population.positions, room * dim * sizeof(double))
-    done &= resize(<void **>&population.changed, room * sizeof(uint32_t))
-    if done:  # proposals look past the count
-        memset(population.positions + population.room * dim, 0, (room - population.room) * dim * sizeof(double))
-        memset(population.changed + population.room, 0, (room - population.room) * sizeof(uint32_t))
+    cdef Deep *deep
+    cdef bint done = _extend(&population.positions, &population.changed, population.room, room, dim)
     for index in range(population.first_list, population.last_list):
         done &= resize(<void **>&lists[index].places, room * sizeof(Place))
+        deep = &lists[index].deep
+        if deep.review >= 0:
+            done &= _extend(&deep.positions, &deep.changed, population.room, room, dim)
+            done &= resize(<void **>&deep.individuals, room * sizeof(int32_t))
     if population.named:
         done &= resize(<void **>&population.names, room * sizeof(int32_t))
         done &= resize(<void **>&population.registry, room * sizeof(Name))
@@ -137,6 +198,10 @@ cdef inline bint add(Population *population, CellList *lists, const double *posi
         cells.tally[slot + 1] += 1
         if slot >= cells.fullest:
             cells.fullest, population.allowed = slot + 1, -1
+        if slot >= cells.deep.first:
+            sink(cells, population, individual, dim)
+            if cells.deep.count > cells.deep.allowed:
+                population.allowed = -1
     return True
 
 
@@ -150,17 +215,22 @@ cdef inline void remove(Population *population, CellList *lists, int64_t individ
     check(0 <= individual <= last)
     for index in range(population.first_list, population.last_list):
         cells = &lists[index]
-        place = cells.places[last]
-        cells.members[place.cell * cells.room + place.slot] = <int32_t>individual
-        place, cells.places[individual] = cells.places[individual], place
+        place = cells.places[individual]
         count = cells.counts[place.cell]
         check(0 <= place.slot < count)
         other = cells.members[place.cell * cells.room + count - 1]
+        if count > cells.deep.first:
+            lift(cells, population, cells.places[individual if place.slot >= cells.deep.first else other].deep, dim)
         cells.members[place.cell * cells.room + place.slot] = <int32_t>other
-        cells.places[other if place.slot < count - 1 else last].slot = place.slot
+        cells.places[other].slot = place.slot
         cells.counts[place.cell] = <int32_t>count - 1
         cells.tally[count] -= 1
         cells.tally[count - 1] += 1
+        if individual != last:
+            place = cells.places[individual] = cells.places[last]
+            cells.members[place.cell * cells.room + place.slot] = <int32_t>individual
+            if place.slot >= cells.deep.first:
+                cells.deep.individuals[place.deep] = <int32_t>individual
     if population.named:
         name = population.names[individual]
         population.names[individual] = population.names[last]

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from smdfk._native.buffers cimport Buffer
-from smdfk._simulator.loop.cells cimport CellList, Population
+from smdfk._simulator.loop.cells cimport CellList, Deep, Population
 from smdfk._simulator.loop.neighbours cimport Level, Search, Space, Stencil
 from smdfk._simulator.loop.random cimport AliasRow, Random
 from smdfk._simulator.loop.shapes cimport Shape
@@ -39,6 +39,7 @@ cdef struct Reaction:
 cpdef enum Cause:
     OWN
     NEAR
+    DEEP
     CLOSE
     FAR
 
@@ -56,10 +57,11 @@ cdef struct Proposal:
     Stencil around
     int cause
     bint plain      # whether every proposal is an event
-    bint consumes
+    Population *consumes
     Reaction *reaction
     Search *search
     Level *level
+    Deep *deep      # of the sources, if their deep ones look for targets themselves
 
 
 cdef enum:

@@ -9,8 +9,9 @@ LEVEL_COUNT: int
 class Cause(IntEnum):
     OWN = 0
     NEAR = 1
-    CLOSE = 2
-    FAR = 3
+    DEEP = 2
+    CLOSE = 3
+    FAR = 4
 
 class EventLoop:
     time: float

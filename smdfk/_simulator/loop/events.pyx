@@ -9,11 +9,15 @@ Proposals are drawn in batches, at a constant rate that allows for some growth. 
 processor works on many at once. They are then looked at in turn, against the state as it is by then. A batch is
 dropped as soon as the population outgrows it.
 
+A target proposes for each slot of a near cell, and a few full cells would make most slots empty. So it tries only the
+first slots, and the few sources that lie deeper look for targets themselves.
+
 Every periodic image of a neighbour counts, so a box may be smaller than a kernel. No individual is its own
 neighbour.
 """
 
 from libc.math cimport INFINITY, exp, log
+from libc.stdint cimport INT32_MAX
 from libc.stdlib cimport free
 
 from smdfk._native.buffers cimport item, keep, span, zeroed
@@ -102,6 +106,9 @@ cdef class EventLoop:
             free(self.cell_lists[index].members)
             free(self.cell_lists[index].tally)
             free(self.cell_lists[index].places)
+            free(self.cell_lists[index].deep.individuals)
+            free(self.cell_lists[index].deep.changed)
+            free(self.cell_lists[index].deep.positions)
         for index in range(self.search_count):
             for level in range(LEVELS):
                 free(self.searches[index].levels[level].pairs)
@@ -211,19 +218,26 @@ cdef inline bint _allow(EventLoop self, int dim) noexcept nogil:
     """Set the bounds of a new batch, and its rates. False if memory runs out."""
     cdef Proposal *proposal
     cdef Population *population
+    cdef Deep *deep
     cdef double total = 0
-    cdef int index
+    cdef int index, number
     self.batches += 1 + (self.batches + 1 == NEVER)
-    for index in range(self.list_count):
-        settle(&self.cell_lists[index])
     for index in range(self.species):
-        self.populations[index].rate = 0
+        population = &self.populations[index]
+        population.rate = 0
+        for number in range(population.first_list, population.last_list):
+            settle(&self.cell_lists[number], population, dim)
     for index in range(self.proposal_count):
         proposal = &self.proposals[index]
         population = proposal.reaction.subjects
-        proposal.slots = proposal.search.around.cells.fullest if proposal.cause in (NEAR, FAR) else 1
+        proposal.slots = proposal.search.around.cells.fullest if proposal.cause in (NEAR, DEEP, FAR) else 1
+        if proposal.cause == NEAR and proposal.deep:
+            proposal.slots = min(proposal.slots, proposal.deep.first)
         if proposal.level:
             total += proposal.rate * proposal.level.count
+        elif proposal.cause == DEEP:
+            proposal.slots *= proposal.deep.first < INT32_MAX
+            total += proposal.rate * proposal.slots * proposal.deep.count
         elif population:
             total += proposal.rate * proposal.slots * population.count
             population.rate += proposal.rate * proposal.slots
@@ -234,15 +248,21 @@ cdef inline bint _allow(EventLoop self, int dim) noexcept nogil:
         population.allowed, population.batch = population.count + _slack(total, population.rate), self.batches
         if population.allowed >= population.room and not grow(population, self.cell_lists, dim):
             return False
+        for number in range(population.first_list, population.last_list):
+            deep = &self.cell_lists[number].deep
+            deep.allowed = min(deep.count + 3 + deep.count // 32, population.allowed)
     self.total = 0
     for index in range(self.proposal_count):
         proposal = &self.proposals[index]
         population = proposal.reaction.subjects
         if proposal.level:
             proposal.count = proposal.level.allowed = proposal.level.count + _slack(total, proposal.rate)
+        elif proposal.cause == DEEP:
+            proposal.count = proposal.deep.allowed
+            proposal.positions, proposal.changed = proposal.deep.positions, proposal.deep.changed
         else:
             proposal.count = population.allowed if population else 1
-        if proposal.stride:
+        if proposal.cause == NEAR:
             proposal.positions, proposal.changed = population.positions, population.changed
         self.total += proposal.rate * (proposal.count * proposal.slots)
         self.totals[index] = self.total
@@ -285,19 +305,20 @@ cdef inline Status _look_at(EventLoop self, const Try *attempt, Random *random, 
     """PAUSED if it was an event that outgrew the batch."""
     cdef const Proposal *proposal = attempt.proposal
     cdef const Reaction *reaction = proposal.reaction
-    cdef int64_t individual = attempt.individual, entry = attempt.entry, neighbour = 0, cell
+    cdef int64_t individual = attempt.individual, neighbour = 0
     if proposal.cause == CLOSE:
         neighbour = meet_close(proposal.search, proposal.level, &individual, attempt.chance)
+    elif proposal.cause == DEEP:
+        if individual >= proposal.deep.count:
+            return REACHED
+        neighbour = proposal.deep.individuals[individual]
+        individual = _meet(self, attempt, neighbour, random, dim)
+        if individual < 0:
+            return REACHED
     elif reaction.subjects and individual >= reaction.subjects.count:
         return REACHED
     elif proposal.cause == NEAR:
-        cell = attempt.count - proposal.counts
-        if attempt.changed[0] == self.batches:
-            cell = choose_cell(
-                &proposal.around, proposal.alias, reaction.subjects.positions + individual * dim, attempt.chance,
-                &entry, dim,
-            )
-        neighbour = meet_near(proposal.search, &self.space, individual, cell, attempt.slot, entry, random, dim)
+        neighbour = _meet(self, attempt, individual, random, dim)
     elif not proposal.plain:
         if proposal.cause == FAR:
             neighbour = meet_far(proposal.search, &self.space, individual, attempt.slot, random, dim)
@@ -306,6 +327,16 @@ cdef inline Status _look_at(EventLoop self, const Try *attempt, Random *random, 
     if neighbour < 0 or (reaction.inhibited and uniform(random) >= _share_left(self, reaction, individual, dim)):
         return REACHED
     return _carry_out(self, proposal, individual, neighbour, random, dim)
+
+
+cdef inline int64_t _meet(EventLoop self, const Try *attempt, int64_t seeker, Random *random, int dim) noexcept nogil:
+    cdef const Proposal *proposal = attempt.proposal
+    cdef int64_t entry = attempt.entry, cell = attempt.count - proposal.counts
+    if attempt.changed[0] == self.batches:
+        cell = choose_cell(
+            &proposal.around, proposal.alias, proposal.positions + attempt.individual * dim, attempt.chance, &entry, dim
+        )
+    return meet_near(proposal.search, &self.space, seeker, cell, attempt.slot, entry, random, dim)
 
 
 cdef inline double _own_share(const Reaction *reaction, int64_t individual, int dim) noexcept nogil:
@@ -344,9 +375,9 @@ cdef inline Status _carry_out(
             lands = land(&self.space, position, random, dim)
     self.events += 1
     if proposal.consumes:
-        remove(proposal.search.sources, self.cell_lists, neighbour, dim)
+        remove(proposal.consumes, self.cell_lists, neighbour, dim)
         self.alive -= 1
-        if proposal.search.sources == reaction.subjects and individual == reaction.subjects.count:
+        if proposal.consumes == reaction.subjects and individual == reaction.subjects.count:
             individual = neighbour  # whose number it has taken over
     if reaction.removes:
         remove(reaction.subjects, self.cell_lists, individual, dim)
@@ -404,7 +435,7 @@ cdef void _set_share(EventLoop self, Share *share, given) except *:
 
 cdef void _set_cell_list(EventLoop self, int index, int species, sides) except *:
     cdef CellList *cells = &self.cell_lists[index]
-    cells.cells = 1
+    cells.cells, cells.deep.review = 1, -1
     for axis, side in enumerate(sides):
         cells.sides[axis], cells.cells = side, cells.cells * side
         cells.fine[axis] = (cells.sides[axis] << splits(self.dim)) / self.space.sides[axis] * (1 - 1e-15)
@@ -454,14 +485,20 @@ cdef void _set_stencil(EventLoop self, Stencil *stencil, given, int cell_list) e
 
 cdef void _set_proposal(EventLoop self, Proposal *proposal, given) except *:
     cdef Reaction *reaction = &self.reactions[<int>given.reaction]
-    proposal.rate, proposal.cause, proposal.consumes = given.rate, given.cause, given.consumes
-    proposal.reaction = reaction
+    proposal.rate, proposal.cause, proposal.reaction = given.rate, given.cause, reaction
     proposal.plain = proposal.cause == OWN and not reaction.share.cells.size
     proposal.positions, proposal.changed, proposal.counts, proposal.alias = NOWHERE, &NEVER, &FULL, &ONLY
     proposal.around.choices, proposal.around.shifts, proposal.around.wrapped = 1, &ZERO, &ZERO
     if proposal.cause != OWN:
         proposal.search = &self.searches[<int>given.search]
-    if proposal.cause == NEAR:
+    if given.consumes:
+        proposal.consumes = proposal.search.sources
+    if given.mirror is not None:
+        proposal.deep = &proposal.search.around.cells.deep
+        proposal.deep.review = 0
+    if proposal.cause == DEEP:
+        proposal.search = &self.searches[<int>given.mirror]
+    if proposal.cause in (NEAR, DEEP):
         proposal.stride, proposal.around = 1, proposal.search.around
         proposal.counts, proposal.alias = proposal.around.cells.counts, <const AliasRow *>proposal.search.alias.data
     if proposal.cause == CLOSE:
@@ -472,7 +509,7 @@ cdef Shape _shape(list alive, given) except *:
     return Shape(
         FORMULAS[given.formula], given.range, given.reach, keep(alive, given.knots), keep(alive, given.values),
         keep(alive, given.alias), keep(alive, given.rectangles), keep(alive, CIRCLE),
-        keep(alive, given.squeezes), given.per_squeeze,
+        keep(alive, given.squeezes), given.per_squeeze, SQUEEZES,
     )
 
 

@@ -32,7 +32,7 @@ cdef struct Shape:
     Buffer alias, rectangles
     Buffer turns          # cos and sin of TURNS angles
     Buffer squeezes       # the profile's least and greatest value in SQUEEZES stretches of r², and beyond
-    double per_squeeze
+    double per_squeeze, last_squeeze
 
 
 cdef inline double interpolated(Buffer knots, Buffer values, double x) noexcept nogil:
@@ -92,9 +92,9 @@ cdef inline double profile(const Shape *shape, const double *offset, int dim) no
 
 cdef inline bint is_above(const Shape *shape, const double *offset, double level, int dim) noexcept nogil:
     """Whether the profile is above that level there. Its bounds settle nearly every case."""
-    cdef double place = min(squared_length(offset, dim) * shape.per_squeeze, <double>SQUEEZES)
+    cdef double place = min(squared_length(offset, dim) * shape.per_squeeze, shape.last_squeeze)
     cdef const double *bounds = span(shape.squeezes, 2 * <int64_t>place, 2)
-    if (level >= bounds[0]) & (level < bounds[1]):
+    if (level - bounds[0]) * (level - bounds[1]) < 0:
         return level < profile(shape, offset, dim)
     return level < bounds[0]
 
