@@ -42,6 +42,7 @@ class Stencil(NamedTuple):
 class Close(NamedTuple):
     reach: float
     cells: Stencil
+    edges: Floats
     bounds: Floats
 
 
@@ -136,11 +137,11 @@ def _close(kernel: Kernel, space: Space, usual: float) -> Close | None:
     sides, parts = _sides(space, usual, max(2 * reach, (0.1 / usual) ** (1 / dim))), sub_cells(dim)
     outward = np.where(np.array(list(itertools.product(range(parts), repeat=dim))) < parts / 2, -1, 1)
     offsets = outward[:, None] * np.array(list(itertools.product((0, 1), repeat=dim)))
-    peak = float(envelope(kernel, np.array(0.0)))
-    lowest = max(float(kernel._profile(np.array(reach))) / peak, 1e-3)
-    return Close(
-        reach, _stencil(space, sides, offsets), peak * lowest ** (np.arange(LEVEL_COUNT) / LEVEL_COUNT)
+    lowest = max(kernel._height(reach), 1e-3)
+    edges = np.array(
+        [0, *(kernel._extent(lowest ** (level / LEVEL_COUNT)) for level in range(1, LEVEL_COUNT))]
     )
+    return Close(reach, _stencil(space, sides, offsets), edges, envelope(kernel, edges))
 
 
 def _stencil(space: Space, sides: tuple[int, ...], offsets: Integers) -> Stencil:

@@ -98,7 +98,8 @@ cdef class EventLoop:
     cdef Try batch[BATCH]
     cdef readonly double time
     cdef double total
-    cdef int drawn, done
+    cdef int drawn, done, lasting
+    cdef bint often_near
     cdef uint32_t batches
     cdef readonly int64_t events, tries
     cdef readonly int64_t weighed, clipped  # proposals whose rate could have been negative, and was

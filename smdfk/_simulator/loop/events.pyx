@@ -52,8 +52,10 @@ SQUEEZE_COUNT, LEVEL_COUNT = SQUEEZES, LEVELS
 CIRCLE = np.exp(2j * np.pi * np.arange(TURNS) / <double>TURNS).view(float)
 
 # A batch allows for as much growth as adds this share to its rate, in each count, up to a limit.
-cdef double SLACK = 0.06
+cdef double SLACK = 0.08
 cdef double MOST_SLACK = 24
+# From this share of proposals for near cells, a branch on that costs more than choosing a cell for all.
+cdef double OFTEN = 0.35
 # What a proposal that needs no cell reads.
 cdef double NOWHERE[3]
 cdef AliasRow ONLY
@@ -133,7 +135,7 @@ cdef class EventLoop:
         cdef int species, level
         cdef Status status = REACHED
         seed_random(&self.random, self.key, replicate)
-        self.alive, self.time, self.drawn, self.done = 0, 0, 0, 0
+        self.alive, self.time, self.drawn, self.done, self.lasting = 0, 0, 0, 0, 16
         for index in range(self.list_count):
             empty(&self.cell_lists[index])
         for index in range(self.search_count):
@@ -219,7 +221,7 @@ cdef inline bint _allow(EventLoop self, int dim) noexcept nogil:
     cdef Proposal *proposal
     cdef Population *population
     cdef Deep *deep
-    cdef double total = 0
+    cdef double total = 0, near = 0
     cdef int index, number
     self.batches += 1 + (self.batches + 1 == NEVER)
     for index in range(self.species):
@@ -266,6 +268,8 @@ cdef inline bint _allow(EventLoop self, int dim) noexcept nogil:
             proposal.positions, proposal.changed = population.positions, population.changed
         self.total += proposal.rate * (proposal.count * proposal.slots)
         self.totals[index] = self.total
+        near += proposal.rate * (proposal.count * proposal.slots * proposal.stride)
+    self.often_near = near > OFTEN * self.total
     return True
 
 
@@ -274,7 +278,7 @@ cdef inline int64_t _slack(double total, double rate) noexcept nogil:
 
 
 cdef inline void _draw_batch(EventLoop self, Random *random, int dim) noexcept nogil:
-    """It is about twice as long as the last one lasted."""
+    """It is somewhat longer than the last ones lasted."""
     cdef const Proposal *proposal
     cdef const double *totals = self.totals
     cdef double total = self.total, survival = 1, draw
@@ -282,7 +286,8 @@ cdef inline void _draw_batch(EventLoop self, Random *random, int dim) noexcept n
     cdef uint64_t chance
     cdef int index, number, kinds = self.proposal_count
     cdef Try *attempt
-    self.drawn, self.done = min(2 * self.done + 6, BATCH), 0
+    self.lasting = (3 * self.lasting + self.done) // 4
+    self.drawn, self.done = min(self.lasting * 5 // 4 + 8, BATCH), 0
     for number in range(self.drawn):
         attempt, chance = &self.batch[number], bits(random)
         survival *= (<uint32_t>chance + 0.5) * (1.0 / 4294967296.0)
@@ -294,6 +299,9 @@ cdef inline void _draw_batch(EventLoop self, Random *random, int dim) noexcept n
         attempt.slot = <int32_t>below(&chance, proposal.slots)
         attempt.proposal, attempt.individual = proposal, <int32_t>individual
         attempt.chance, attempt.survival = chance, survival
+        if not (proposal.stride | self.often_near):
+            attempt.count, attempt.changed = &FULL, &NEVER
+            continue
         individual *= proposal.stride
         attempt.count = proposal.counts + choose_cell(
             &proposal.around, proposal.alias, proposal.positions + individual * dim, chance, &entry, dim
@@ -471,6 +479,7 @@ cdef void _set_search(EventLoop self, Search *search, given, list lists) except 
         _set_stencil(self, &search.of_sources, cells, lists.index((given.source, cells.sides)))
         for level in range(LEVELS):
             search.levels[level].bound = given.close.bounds[level]
+            search.levels[level].inner = given.close.edges[level] ** 2
 
 
 cdef void _set_stencil(EventLoop self, Stencil *stencil, given, int cell_list) except *:

@@ -3,12 +3,12 @@
 # An influence is split by distance. Close pairs are listed as they form, if they are few. The cells near a target
 # are drawn with the kernel's greatest value over each as its weight. What is left is far, and is drawn by distance.
 
-from libc.math cimport floor
+from libc.math cimport floor, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from smdfk._native.buffers cimport Buffer, check, span
 from smdfk._simulator.loop.cells cimport CellList, Population, cell_at, resize, splits
-from smdfk._simulator.loop.random cimport AliasRow, Random, below, bits, pick, uniform
+from smdfk._simulator.loop.random cimport AliasRow, Random, below, bits, fraction, pick, uniform
 from smdfk._simulator.loop.shapes cimport (
     Rectangle,
     Shape,
@@ -42,13 +42,13 @@ cdef struct Stencil:
 cdef struct Pair:
     int32_t target, source  # names
     uint32_t eras           # the sum of theirs
-    uint32_t share          # of the level's bound, in 2^32 parts
+    double distance
 
 
 cdef struct Level:
     int64_t count, room
     int64_t allowed  # by the present batch of proposals
-    double bound
+    double inner, bound  # the squared distance from which it starts, and the profile's greatest value there
     Pair *pairs
 
 
@@ -185,7 +185,7 @@ cdef inline int64_t meet_close(
     if search.targets == search.sources and below(&chance, 2):  # such a pair is listed once for both ways
         pair.target, pair.source = pair.source, pair.target
     target[0], source = search.targets.registry[pair.target].holder, search.sources.registry[pair.source].holder
-    return source if chance >> 32 <= pair.share else -1
+    return source if is_above(&search.kernel, &pair.distance, fraction(chance) * level.bound, 1) else -1
 
 
 cdef inline bint list_close(Search *search, const Space *space, bint as_target, int dim) noexcept nogil:
@@ -197,7 +197,7 @@ cdef inline bint list_close(Search *search, const Space *space, bint as_target, 
     cdef int64_t row, place = locate(stencil, position, &row, dim), choice, cell, slot, other
     cdef int32_t name = own.names[own.count - 1]
     cdef double offset[3]
-    cdef double value
+    cdef double squared
     cdef Level *level
     cdef Pair *pair
     for choice in range(row * stencil.choices, (row + 1) * stencil.choices):
@@ -205,10 +205,10 @@ cdef inline bint list_close(Search *search, const Space *space, bint as_target, 
         for slot in range(stencil.cells.counts[cell]):
             other = stencil.cells.members[cell * stencil.cells.room + slot]
             separate(space, position, others.positions + other * dim, NULL, offset, dim)
-            if (squared_length(offset, dim) >= search.close) | ((own == others) & (other == own.count - 1)):
+            squared = squared_length(offset, dim)
+            if (squared >= search.close) | ((own == others) & (other == own.count - 1)):
                 continue
-            value = profile(&search.kernel, offset, dim)
-            level = &search.levels[(value <= search.levels[1].bound) + (value <= search.levels[2].bound)]
+            level = &search.levels[(squared >= search.levels[1].inner) + (squared >= search.levels[2].inner)]
             if level.count == level.room:
                 if not resize(<void **>&level.pairs, (2 * level.room + 64) * sizeof(Pair)):
                     return False
@@ -216,7 +216,7 @@ cdef inline bint list_close(Search *search, const Space *space, bint as_target, 
             pair = &level.pairs[level.count]
             pair.target, pair.source = (name, others.names[other]) if as_target else (others.names[other], name)
             pair.eras = own.registry[name].era + others.registry[others.names[other]].era
-            pair.share = <uint32_t>(min(value / level.bound, 1.0) * 4294967295.0)
+            pair.distance = sqrt(squared)
             level.count += 1
             if level.count > level.allowed:
                 own.allowed = -1
