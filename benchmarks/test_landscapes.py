@@ -39,7 +39,10 @@ def test_ten_times_the_size(benchmark, report, timed, case):
     idle = run([12] * len(sizes[0]), "0, closure='mf'")["peak"]
     small, large = run(sizes[0], arguments), benchmark.pedantic(run, [sizes[timed], arguments])
     figures = {"seconds": large["seconds"], "time_ratio": large["seconds"] / small["seconds"]}
-    figures |= {"MB": (large["peak"] - idle) / 1e6, "memory_ratio": (large["peak"] - idle) / (small["peak"] - idle)}
+    figures |= {
+        "MB": (large["peak"] - idle) / 1e6,
+        "memory_ratio": (large["peak"] - idle) / (small["peak"] - idle),
+    }
     report("four RK4 steps in ten times the habitat", case, **figures)
 
 
@@ -47,6 +50,12 @@ def test_ten_times_the_size(benchmark, report, timed, case):
 def test_a_square_of_50_ranges(benchmark, report, timed, huge, closure):
     if not timed and closure != "ksa":
         pytest.skip("it has no small size")
-    stats = benchmark.pedantic(run, [[50 if timed else 8] * 2, f"{20 if timed else 0.1}, closure={closure!r}"])
-    figures = {"seconds": stats["seconds"], "peak_MB": stats["peak"] / 1e6, "error": stats["density_error_estimate"]}
+    stats = benchmark.pedantic(
+        run, [[50 if timed else 8] * 2, f"{20 if timed else 0.1}, closure={closure!r}"]
+    )
+    figures = {
+        "seconds": stats["seconds"],
+        "peak_MB": stats["peak"] / 1e6,
+        "error": stats["density_error_estimate"],
+    }
     report("a default run to t = 20 in a square of 50 ranges", closure, **figures)

@@ -61,7 +61,7 @@ def read_columns(path: Path, axis: str) -> tuple[list[float], list[float]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
+    return (line.startswith("#") and not _SPREADSHEET_ERROR.match(line)) or line[:-1].casefold() == "sep="
 
 
 def _chosen(rows: list[Row], header: list[str], axis: str) -> list[Row]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from smdfk._errors import ModelError
-from smdfk._model.columns import Row, each_row, is_missing
+from smdfk._model.columns import Row, check_commas, each_row, is_missing
 from smdfk._model.document import Table
 from smdfk._model.text import parse_number, read_text
 
@@ -18,7 +18,9 @@ def read_raster(path: Path) -> Table:
     """`values`, in which a missing cell is NaN, and the `length` if the file gives one."""
     text = read_text(path)
     if not _ESRI_KEYS.match(text):
-        return {"values": [_numbers(row) for row in _without_titles(list(each_row(path)))]}
+        table = _without_titles(list(each_row(path)))
+        check_commas(path, table)
+        return {"values": [_numbers(row) for row in table]}
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
     heads = list(itertools.takewhile(bool, (_ESRI_KEYS.match(line) for _, line in lines)))
     header = {head[1].lower(): parse_number(head[2], decimal_comma=True) for head in heads if head}
@@ -31,9 +33,7 @@ def read_raster(path: Path) -> Table:
             f"it has {len(values):,} cells, but nrows = {rows:g} and ncols = {columns:g}: export the grid again"
         )
     if (nodata := header.get("nodata_value")) is not None:
-        values[np.isclose(values, nodata, rtol=1e-6, atol=0)] = (
-            np.nan
-        )  # single precision prints in several ways
+        values[np.isclose(values, nodata, rtol=1e-6, atol=0)] = np.nan  # single precision rounds it
     width, height = (header.get(key) or header.get("cellsize") for key in ("dx", "dy"))
     size = {"length": (columns * width, rows * height)} if width and height else {}
     return {"values": values.reshape(int(rows), -1)} | size

@@ -28,6 +28,7 @@ _COORDINATES += [
 _SPECIES = ("species", "sp", "spp", "spcode", "mnemonic", "taxon", "classification", "class", "type", "marks")
 _DEGREES = ("lon", "long", "longitude", "decimallongitude")
 _IMAGEJ_SUMMARY = {"Mean", "SD", "Min", "Max"}
+_GROUPED = re.compile(r"[+-]?\d{1,3}([,.'’\s]\d{3})+([.,]\d+)?")
 _SAMPLE = 50  # rows, which show what each column holds
 
 
@@ -62,6 +63,7 @@ def read_points(path: Path, dim: int | None, columns: Any, marks: Any, where: An
         point = [parse_number(cells[place], decimal_comma=True) for place in places]
         summary = header.numbered and not _IMAGEJ_SUMMARY.isdisjoint(cells[:2])
         if None in point or summary or (mark is not None and is_missing(cells[mark])):
+            _refuse_grouped(path, number, [cells[place] for place in places])
             skipped.append(number)
             continue
         values.extend(point)  # type: ignore[arg-type]
@@ -82,12 +84,27 @@ def read_points(path: Path, dim: int | None, columns: Any, marks: Any, where: An
         lines = ", ".join(map(str, skipped[:5])) + ", ..." * (len(skipped) > 5)
         lacking = "coordinates" + " or a species" * (mark is not None)
         notes.append(f"skipped {count(len(skipped), 'row')} without {lacking}, at line {lines}")
+    plain = {name: name.casefold().rstrip(". ") for name in names}
+    alike = Counter(plain.values())
+    if twins := [name for name in names if alike[plain[name]] > 1]:
+        notes.append(
+            f"{', '.join(map(repr, twins[:6]))} count as different species: if they are one, spell it alike"
+        )
     if status is not None and status not in tests and len(seen[status]) > 1:
         notes.append(
             f"rows of every {header.titles[status]} are kept ({_commonest(seen[status])}): "
             "choose the living with `where`"
         )
     return Table(np.array(values).reshape(-1, len(places)), labels or None, notes)
+
+
+def _refuse_grouped(path: Path, number: int, cells: list[str]) -> None:
+    """To skip such rows would drop just the far part of a plot."""
+    for cell in cells:
+        if _GROUPED.fullmatch(cell) and not _is_number(cell):
+            raise ModelError(
+                f"{path}, line {number}: {cell!r} has its thousands grouped. Save the numbers without that"
+            )
 
 
 def _commonest(cells: Counter[str]) -> str:
@@ -141,15 +158,15 @@ class _Header:
 
 
 def _opened(path: Path) -> tuple[_Header, list[list[str]], Iterator[Row]]:
-    """The header is the last row before the first that has a number in it."""
-    rows, titles = each_row(path, MOST_BYTES), None
+    """The header is the last row before the first that has a number in it, or the last that names coordinates."""
+    rows, titles, sure = each_row(path, MOST_BYTES), None, False
     for row in rows:
         known = any(_bare(cell) in (names[0] for names in _COORDINATES) for cell in row[1])
         if any(map(_is_number, row[1])) and not (known and titles is None and not _is_number(row[1][0])):
             break
         if titles is not None and all(map(is_missing, row[1][len(row[1]) > 2 :][:2])):
             break
-        titles = row[1]
+        titles, sure = titles if sure and not known else row[1], sure or known
     else:
         raise ModelError(f"{path} has no rows of numbers: give a row for each point, with its coordinates")
     first = [row, *itertools.islice(rows, _SAMPLE)]

@@ -211,9 +211,8 @@ def draw_measured(axes: Axes, x: Floats, y: Floats, error: Floats, **style: Any)
 
 def draw_unity(axes: Axes) -> None:
     axes.axhline(1, color="0.7", linewidth=0.8, zorder=0)
-    axes.update_datalim(
-        [(0, 0.999), (0, 1.001)], updatex=False
-    )  # or a flat g would be magnified to its rounding noise
+    # Or a flat g would be magnified to its rounding noise.
+    axes.update_datalim([(0, 0.999), (0, 1.001)], updatex=False)
 
 
 def time_text(time: float) -> str:

@@ -32,9 +32,8 @@ def run(model, box, t_end, rng):
     arrivals = np.array([s.immigration * box**dim for s in model.species])
     while True:
         offsets = points[:, None, None] - points[None, :, None] + images
-        causes = [
-            [] for _ in kinds_of_event
-        ]  # what each link and neighbour adds, over [individual, link, neighbour]
+        # What each link and neighbour adds, over [individual, link, neighbour].
+        causes = [[] for _ in kinds_of_event]
         for process, rows in zip(kinds_of_event, causes, strict=True):
             for source, strength, kernel, _ in process.links:
                 rows.append(

@@ -27,6 +27,7 @@ TABLES = {
     "units, swapped, titled": "Plot 4\n# by tape\nY (m),X (m)\n2.25,1.5\n0.5,3\n\n4,4.75\n,\n",
     "UTM titles": 'id;Easting;Northing;note\nT1;1.5;2.25;\nT2;3;0.5\nT3;4.75;4;"leaning; dead"\n',
     "years as titles": "x,y,2010,2015\n1.5,2.25,3,4\n3,0.5,3,4\n4.75,4,3,4\n",
+    "a row of units": "sep=;\ny;x;dbh\nm;m;cm\n2,25;1,5;1\n0,5;3;1\n4;4,75;1\n",
 }
 
 
@@ -76,6 +77,11 @@ def test_rows_that_are_not_points_are_reported(tmp_path):
     )
 
 
+def test_species_that_differ_only_in_spelling_are_reported(tmp_path):
+    (warning,) = read(tmp_path, "x,y,sp\n1,1,oak\n2,2,Oak\n3,3,ash\n").warnings
+    assert "'oak', 'Oak' count as different species" in warning
+
+
 def test_utm_coordinates_lose_nothing(tmp_path):
     rows = "".join(f"{625700 + x},{1011700 + y}\n" for x, y in POINTS)
     pattern = read(tmp_path, "utm_x,utm_y\n" + rows, [(625700, 625705), (1011700, 1011705)])
@@ -92,6 +98,8 @@ def test_utm_coordinates_lose_nothing(tmp_path):
         ("1.5,2,3\n5,1,2\n", {"window": None}, "name them with `columns`, from 1, 2, 3"),
         ("x,y\n1,5,2,25\n3,1,0,5\n", {}, "line 2: it has 4 cells"),
         ('x,y\n"1,500",2.5\n', {}, "decimals or thousands"),
+        ('x,y\n1,2\n"1,500.25",2.5\n', {}, "line 3: '1,500.25' has its thousands grouped"),
+        ("x;y\n1;2\n1 500,25;2\n", {}, "thousands grouped"),
         (CENSUS, {"columns": ["gx", "gz"]}, "no such column"),
         (CENSUS, {"columns": ["gx"]}, "name 2 different columns"),
         (CENSUS, {"species": "oaks"}, "did you mean 'oak'"),
