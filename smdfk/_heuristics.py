@@ -120,6 +120,7 @@ GONE, SPARSE = 1e-6, 1e-3  # of a density's peak, without and with a habitat: sm
 
 # The long-time limit.
 STRETCHES = 12  # they double in length, so the last ends at about 16,000 of the model's time scales
+PATIENCE = 2000  # steps in a row that crawl, after which a search gives up
 SETTLING_TOL = 1e-4  # of the steps, which need only find the right basin
 CALM = 0.2  # a swing of log n in a stretch that is near enough for Newton's method
 AT_REST = 1e-3  # how near an equilibrium that is not stable the course must be, to count as on it

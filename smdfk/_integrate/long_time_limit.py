@@ -11,6 +11,7 @@ from smdfk import _heuristics
 from smdfk._arrays import Floats
 from smdfk._equations.equations import Equations
 from smdfk._errors import SolverError
+from smdfk._heuristics import CRAWL, PATIENCE
 from smdfk._integrate import schedule
 from smdfk._integrate.steppers import StepperState, make_stepper
 from smdfk._integrate.tableaux import METHODS
@@ -82,6 +83,11 @@ def stretches(equations: Equations, state: Floats, tol: float, progress: Progres
             totals.append(layout.totals(current.state))
             if np.max(totals[-1]) > ceiling:
                 raise NoSteadyStateError(NO_BOUND)
+            if len(times) > PATIENCE and times[-1] - times[-PATIENCE] < dt * CRAWL * PATIENCE:
+                raise NoSteadyStateError(
+                    f"no steady state was reached by t = {current.time:.4g}, where the steps have become too short to "
+                    "go on. The closure may be losing a species: `simulate` shows whether the population does"
+                )
         yield Stretch(np.array(times), np.array(totals), current.state)
 
 
@@ -100,7 +106,7 @@ def near_rest(
         last, growth, swing = stretch.totals[-1], stretch.growth, stretch.swing
         peak = np.maximum(peak, stretch.totals.max(axis=0))
         rarity = last / np.maximum(peak, 1e-300) * _heuristics.SETTLING_TOL / tol  # finer steps wait longer
-        dying = _dying(model, rarity, growth, earlier_growth)
+        dying = _dying(model, rarity, growth, earlier_growth, patient=not equations.limited)
         drifting = np.abs(growth) * stretch.duration >= _heuristics.DRIFT * np.ptp(stretch.path, axis=0)
         if dying.any() and drifting[dying].all() and community(last * ~dying) not in invadable:
             layout.remove(stretch.state, np.flatnonzero(dying))
@@ -147,16 +153,18 @@ def _largest_natural_density(model: Model, start: Floats) -> float:
     )
 
 
-def _dying(model: Model, share_of_peak: Floats, growth: Floats, earlier_growth: Floats) -> NDArray[np.bool_]:
+def _dying(
+    model: Model, share_of_peak: Floats, growth: Floats, earlier_growth: Floats, patient: bool
+) -> NDArray[np.bool_]:
     """Species that are rare and still fall at an unslackening rate, or that could never grow."""
     hopeless = ~can_grow(model)
     falling = (growth < 0) & (share_of_peak > 0)
     unslackening = (earlier_growth < 0) & (growth < _heuristics.UNSLACKENING * earlier_growth)
     doomed = hopeless & (share_of_peak < _heuristics.DOOMED)
     candidates = falling & (unslackening & (share_of_peak < _heuristics.DYING) | doomed)
-    # While the others still move, they may yet rescue it.
+    # While the others still move, they may yet rescue it. But a closure at its limit grows stiffer without end.
     unrest = np.max(np.abs(growth[~candidates]), initial=0.0)
-    return np.asarray(candidates & ((unrest < -0.1 * growth) | hopeless))
+    return np.asarray(candidates & ((unrest < -0.1 * growth) | hopeless | (not patient)))
 
 
 def _turns(path: Floats) -> int:

@@ -23,3 +23,12 @@ def test_a_pair_density_that_is_driven_through_zero_ends_the_run():
         smdfk.solve(
             model, times=keywords["times"], closure="ksa", grid=smdfk.Grid(60, 300, quadrature="radial")
         )
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(120)
+def test_a_search_ends_though_both_species_dwindle():
+    """The rarer one makes the equations stiffer without end, and the other never comes to rest beside it."""
+    with pytest.warns(smdfk.AccuracyWarning):
+        result = smdfk.steady_state(calibration.case(237)[1], closure="sfk", grid=smdfk.Grid(0.722, 8))
+    assert result.density.sel(species="B").item() == 0
