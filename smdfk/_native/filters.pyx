@@ -6,10 +6,9 @@ transform is ours because it must run inside a nogil loop, across lines, on data
 """
 
 from libc.math cimport log2
-from libc.string cimport memcpy, memset
 
 from smdfk._native.buffers cimport keep, span, view
-from smdfk._native.lanes cimport LANES, SLACK, vector_ops
+from smdfk._native.lanes cimport LANES, SLACK, Rows, vector_ops
 
 import numpy as np
 
@@ -69,8 +68,8 @@ cdef void add_filtered(
     const Taps *taps, Buffer out, Buffer line, int64_t start, int64_t stop, Buffer scratch, bint fourier
 ) noexcept nogil:
     """out[x] += Σ_k weights[|k|] line[x + k] for start ≤ x < stop."""
-    cdef int64_t reach = taps.reach, size, count, rows
-    cdef double *block
+    cdef int64_t reach = taps.reach, size, count
+    cdef Rows source, target
     while start < stop:
         count = stop - start
         size = _best_size(taps, count) if fourier else 0
@@ -84,12 +83,9 @@ cdef void add_filtered(
             )
             return
         count = min(count, size - 2 * reach)
-        rows = count + 2 * reach
-        block = span(scratch, 0, size * LANES)
-        memcpy(block, span(line, (start - reach) * LANES, rows * LANES), rows * LANES * sizeof(double))
-        memset(block + rows * LANES, 0, (size - rows) * LANES * sizeof(double))
-        _cyclic(taps, block, size, span(taps.spectra, size, size))
-        taps.ops.accumulate(span(out, start * LANES, count * LANES), 1.0, block + reach * LANES, count)
+        source = Rows(span(line, (start - reach) * LANES, (count + 2 * reach) * LANES), 0, count + 2 * reach)
+        target = Rows(span(out, start * LANES, count * LANES), reach, count)
+        _cyclic(taps, span(scratch, 0, size * LANES), size, span(taps.spectra, size, size), &source, &target)
         start += count
 
 
@@ -117,25 +113,27 @@ cdef int64_t _best_size(const Taps *taps, int64_t count) noexcept nogil:
     return best
 
 
-cdef void _cyclic(const Taps *taps, double *data, int64_t rows, const double *gain) noexcept nogil:
-    """Cyclic convolution in place. Going depth first keeps the smaller passes in cache."""
-    cdef int64_t size = rows, quarter = rows // 4, q
+cdef void _cyclic(
+    const Taps *taps, double *data, int64_t rows, const double *gain, const Rows *source, const Rows *target
+) noexcept nogil:
+    """Cyclic convolution, in place unless it has a source and a target. Depth first keeps the small passes in cache."""
+    cdef int64_t size = rows // 4, q
+    _butterflies(taps, False, data, rows, rows, source)
     if rows > CACHED_ROWS:
-        _butterflies(taps, False, data, rows, rows)
         for q in range(4):
-            _cyclic(taps, data + q * quarter * LANES, quarter, gain + q * quarter)
-        _butterflies(taps, True, data, rows, rows)
-        return
-    while size > 4:
-        _butterflies(taps, False, data, rows, size)
-        size //= 4
-    taps.ops.spectrum(data, rows, size, gain)
-    while size < rows:
-        size *= 4
-        _butterflies(taps, True, data, rows, size)
+            _cyclic(taps, data + q * size * LANES, size, gain + q * size, NULL, NULL)
+    else:
+        while size > 4:
+            _butterflies(taps, False, data, rows, size, NULL)
+            size //= 4
+        taps.ops.spectrum(data, rows, size, gain)
+        while 4 * size < rows:
+            size *= 4
+            _butterflies(taps, True, data, rows, size, NULL)
+    _butterflies(taps, True, data, rows, rows, target)
 
 
 cdef inline void _butterflies(
-    const Taps *taps, bint inverse, double *data, int64_t rows, int64_t size
+    const Taps *taps, bint inverse, double *data, int64_t rows, int64_t size, const Rows *outer
 ) noexcept nogil:
-    taps.ops.butterflies(inverse, data, rows, size, span(taps.twiddles, 3 * size // 2, 3 * size // 2))
+    taps.ops.butterflies(inverse, data, rows, size, span(taps.twiddles, 3 * size // 2, 3 * size // 2), outer)

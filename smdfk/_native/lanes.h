@@ -32,6 +32,12 @@ typedef struct {
     int64_t level, low, high;   /* only the sums of rows `low` up to `high` need be right */
 } Pairs;
 
+/* Rows outside a Fourier transform's block, which stand for its rows from `start` on. */
+typedef struct {
+    double *data;
+    int64_t start, count;
+} Rows;
+
 /* The three pairs of each triplet, for `screen`. Its K in row x and lane l is the triplet's value times
    scale[l] and each inverse[i][step[i] * x + l]; log g of the pairs is laid out alike, with `held` for the scale.
    The first inverse and logarithm are the same in all lanes if they are `shared`. */
@@ -57,11 +63,12 @@ typedef struct {
     void (*neighbours)(int, double *, const double *, const Pairs *);
     void (*events)(double *, double *, const double *, const double *, const double *, const double *,
                    const double *, int64_t);
-    void (*butterflies)(int, double *, int64_t, int64_t, const double *);
+    void (*butterflies)(int, double *, int64_t, int64_t, const double *, const Rows *);
     void (*spectrum)(double *, int64_t, int64_t, const double *);
     void (*accumulate)(double *, double, const double *, int64_t);
     void (*screen)(double *, const double *, const Sides *, int64_t);
     void (*products)(double *, const Terms *);
+    void (*scatter)(double *, const double *, int, const double *, int64_t);
 } VectorOps;
 
 #if defined(__GNUC__)

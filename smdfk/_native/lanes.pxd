@@ -23,6 +23,10 @@ cdef extern from "lanes.h" nogil:
         int64_t near_stride, far_stride, start, step, limit
         int64_t first, taps, tiles, level, low, high
 
+    ctypedef struct Rows:
+        double *data
+        int64_t start, count
+
     ctypedef struct Sides:
         const double *inverse[2]
         const double *logarithm[2]
@@ -48,11 +52,12 @@ cdef extern from "lanes.h" nogil:
             double *, double *, const double *, const double *, const double *, const double *,
             const double *, int64_t
         ) noexcept nogil
-        void (*butterflies)(int, double *, int64_t, int64_t, const double *) noexcept nogil
+        void (*butterflies)(int, double *, int64_t, int64_t, const double *, const Rows *) noexcept nogil
         void (*spectrum)(double *, int64_t, int64_t, const double *) noexcept nogil
         void (*accumulate)(double *, double, const double *, int64_t) noexcept nogil
         void (*screen)(double *, const double *, const Sides *, int64_t) noexcept nogil
         void (*products)(double *, const Terms *) noexcept nogil
+        void (*scatter)(double *, const double *, int, const double *, int64_t) noexcept nogil
 
 
 cdef const VectorOps *vector_ops(str variant) except NULL

@@ -154,6 +154,16 @@ TARGET static void NAMED(accumulate)(double *out, double factor, const double *i
     for (int64_t i = 0; i < count * LANES; i += WIDTH) AT(out + i) += factor * AT(in + i);
 }
 
+/* out[x][l] += scale[l] * (shared ? weights[x] : weights[l - x]) */
+TARGET static void NAMED(scatter)(double *out, const double *weights, int shared, const double *scale, int64_t count)
+{
+    UNROLL for (int l = 0; l < LANES; l += WIDTH) {
+        const vec factor = AT(scale + l);
+        if (shared) for (int64_t x = 0; x < count; x++) AT(out + x * LANES + l) += factor * weights[x];
+        else for (int64_t x = 0; x < count; x++) AT(out + x * LANES + l) += factor * AT(weights + l - x);
+    }
+}
+
 #define ACROSS UNROLL for (int v = 0, l = 0; l < STRIP; v++, l += WIDTH)
 TARGET INLINE void NAMED(products_in)(int factors, int screened, double *out, const Terms t)
 {
@@ -223,7 +233,8 @@ TARGET INLINE void NAMED(twiddle)(int inverse, vec z[4][PARTS], const double *w)
     }
 }
 
-TARGET INLINE void NAMED(butterflies_in)(int inverse, double *data, int64_t rows, int64_t size, const double *w)
+TARGET INLINE void NAMED(butterflies_in)(int inverse, int ends, double *data, int64_t rows, int64_t size, const double *w,
+                                         const Rows outer)
 {
     const int64_t quarter = size / 4 * LANES;
     for (double *block = data; block < data + rows * LANES; block += size * LANES)
@@ -231,18 +242,29 @@ TARGET INLINE void NAMED(butterflies_in)(int inverse, double *data, int64_t rows
             for (int l = 0; l < LANES / 2; l += WIDTH) {
                 double *at = block + j * LANES + l;
                 vec z[4][PARTS];
-                EACH_ROW z[q][p] = PART(at + q * quarter);
+#define PLACE (j + q * (size / 4) - outer.start)
+#define OUTER PART(outer.data + PLACE * LANES + l)
+                EACH_ROW z[q][p] = !ends || inverse ? PART(at + q * quarter) : PLACE < outer.count ? OUTER : (vec){0};
                 if (inverse) NAMED(twiddle)(1, z, w + 6 * j), NAMED(dft4)(1, z);
                 else NAMED(dft4)(0, z), NAMED(twiddle)(0, z, w + 6 * j);
-                EACH_ROW PART(at + q * quarter) = z[q][p];
+                EACH_ROW {
+                    if (!ends || !inverse) PART(at + q * quarter) = z[q][p];
+                    else if ((uint64_t)PLACE < (uint64_t)outer.count) OUTER += z[q][p];
+                }
+#undef PLACE
+#undef OUTER
             }
 }
 
-/* One radix-4 pass, or its inverse, over each block of `size` among `rows` rows. */
-TARGET static void NAMED(butterflies)(int inverse, double *data, int64_t rows, int64_t size, const double *w)
+/* One radix-4 pass, or its inverse, over each block of `size` among `rows` rows.
+   Given `outer` rows, a single block's pass reads those, padded with zeros, and its inverse adds to them. */
+TARGET static void NAMED(butterflies)(int inverse, double *data, int64_t rows, int64_t size, const double *w,
+                                      const Rows *outer)
 {
-    if (inverse) NAMED(butterflies_in)(1, data, rows, size, w);
-    else NAMED(butterflies_in)(0, data, rows, size, w);
+    if (outer && inverse) NAMED(butterflies_in)(1, 1, data, size, size, w, *outer);
+    else if (outer) NAMED(butterflies_in)(0, 1, data, size, size, w, *outer);
+    else if (inverse) NAMED(butterflies_in)(1, 0, data, rows, size, w, (Rows){0});
+    else NAMED(butterflies_in)(0, 0, data, rows, size, w, (Rows){0});
 }
 
 /* Blocks of 2 or 4 rows: the last pass, the product with a real spectrum, and the first pass back. */
@@ -269,7 +291,7 @@ TARGET static void NAMED(spectrum)(double *data, int64_t rows, int64_t size, con
 
 static const VectorOps NAMED(kernels) = {NAMED(convolve),    NAMED(neighbours), NAMED(events),
                                        NAMED(butterflies), NAMED(spectrum),   NAMED(accumulate),
-                                       NAMED(screen),      NAMED(products)};
+                                       NAMED(screen),      NAMED(products),   NAMED(scatter)};
 
 #undef WIDTH
 #undef NAMED

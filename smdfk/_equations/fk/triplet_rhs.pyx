@@ -355,26 +355,21 @@ cdef class TripletRHS:
     cdef void add_offspring(self, Panel *panel, const LineReaction *reaction, int g) noexcept nogil:
         cdef const Group *group = &panel.group[g]
         cdef Buffer result = part(panel.results, reaction.product * self.groups + g, self.rows * LANES)
-        cdef int64_t centre = self.rows + LANES, reach = reaction.landing, x, lane
+        cdef int64_t centre = self.rows + LANES, reach = reaction.landing, start, count
         cdef double events[LANES]
-        cdef double weight
         cdef const double *weights
-        cdef double *row
-        if reaction.species == self.first:
+        start = max(group.start, panel.held - reach)
+        count = min(group.stop, panel.held + reach + 1) - start
+        if reaction.species == self.first and count > 0:
             self.parents(reaction, panel, group, True, events)
-            weights = span(reaction.offspring, centre - panel.held, self.rows)
-            for x in range(max(group.start, panel.held - reach), min(group.stop, panel.held + reach + 1)):
-                weight = weights[x]
-                row = span(result, x * LANES, LANES)
-                for lane in range(LANES):
-                    row[lane] += weight * events[lane]
-        if reaction.species == self.second:
+            weights = span(reaction.offspring, centre + start - panel.held, count)
+            self.ops.scatter(span(result, start * LANES, count * LANES), weights, True, events, count)
+        start = max(group.start, group.held - reach)
+        count = min(group.stop, group.held + reach + LANES) - start
+        if reaction.species == self.second and count > 0:
             self.parents(reaction, panel, group, False, events)
-            for x in range(max(group.start, group.held - reach), min(group.stop, group.held + reach + LANES)):
-                weights = span(reaction.offspring, centre + group.held - x, LANES)
-                row = span(result, x * LANES, LANES)
-                for lane in range(LANES):
-                    row[lane] += weights[lane] * events[lane]
+            weights = span(reaction.offspring, centre + group.held - start - count + 1, count + LANES - 1) + count - 1
+            self.ops.scatter(span(result, start * LANES, count * LANES), weights, False, events, count)
 
 
 cdef void _add_couplings(TripletRHS rhs, int target, int source, weights) except *:

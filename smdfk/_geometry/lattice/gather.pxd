@@ -3,13 +3,19 @@
 
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport llabs
+from libc.string cimport memcpy
 
 from smdfk._geometry.lattice.orbits cimport sorted_index
 from smdfk._native.buffers cimport Buffer, check, item, span
+from smdfk._native.lanes cimport LANES
 
 
 cdef struct Point:
     int64_t i, j, k
+
+
+cdef struct Span:
+    int64_t start, stop
 
 
 cdef struct Volume:
@@ -45,18 +51,56 @@ cdef inline int64_t code_of(const Volume *volume, int64_t second, int64_t third)
 
 cdef inline void read_row(
     const Volume *volume, int moving, int first, int second, Point s, int64_t i, int64_t j,
+    int64_t start, int64_t stop, double *out,
+) noexcept nogil:
+    """out[k] = F³(`moving` at (i, j, k), `first` at 0, `second` at s) for start ≤ k < stop."""
+    cdef const double *near = pair_row(volume, volume.pairs, moving, first, i, j)
+    cdef const double *far = pair_row(volume, volume.pairs, moving, second, i - s.i, j - s.j)
+    cdef double scale = _kirkwood_scale(volume, moving, first, second, s)
+    cdef Span stored = _read_stored(volume, moving, first, second, s, i, j, start, stop, out, 1)
+    cdef int64_t k
+    for k in range(start, stored.start):
+        out[k] = near[clipped(volume, k)] * scale * far[clipped(volume, k - s.k)]
+    for k in range(stored.stop, stop):
+        out[k] = near[clipped(volume, k)] * scale * far[clipped(volume, k - s.k)]
+
+
+cdef inline void read_lanes(
+    const Volume *volume, int moving, int first, int second, Point s, int64_t lanes, int64_t i, int64_t j,
+    int64_t start, int64_t stop, double *out, double *scratch,
+) noexcept nogil:
+    """The same at out[k][lane], with `second` that many steps along from s. Lanes from `lanes` on are zero."""
+    cdef const double *near = pair_row(volume, volume.pairs, moving, first, i, j)
+    cdef const double *far = pair_row(volume, volume.pairs, moving, second, i - s.i, j - s.j)
+    cdef double scales[LANES]
+    cdef double row[LANES]
+    cdef int64_t k, lane
+    for lane in range(LANES):
+        scales[lane] = _kirkwood_scale(volume, moving, first, second, Point(s.i, s.j, s.k + lane)) * (lane < lanes)
+    for k in range(stop - start + LANES):
+        scratch[k] = far[clipped(volume, s.k - stop + k)]
+    for k in range(start, stop):
+        for lane in range(LANES):
+            row[lane] = near[clipped(volume, k)] * scales[lane] * scratch[stop - k + lane]
+        memcpy(out + k * LANES, row, sizeof(row))
+    for lane in range(lanes):
+        _read_stored(volume, moving, first, second, Point(s.i, s.j, s.k + lane), i, j, start, stop, out + lane, LANES)
+
+
+cdef inline double _kirkwood_scale(const Volume *volume, int moving, int first, int second, Point s) noexcept nogil:
+    cdef double held = pair_row(volume, volume.pairs, first, second, s.i, s.j)[clipped(volume, s.k)]
+    cdef double densities = item(volume.density, moving) * item(volume.density, first) * item(volume.density, second)
+    return held / densities if densities > 1e-290 else 0
+
+
+cdef inline Span _read_stored(
+    const Volume *volume, int moving, int first, int second, Point s, int64_t i, int64_t j,
     int64_t start, int64_t stop, double *out, int64_t step,
 ) noexcept nogil:
-    """out[k * step] = F³(`moving` at (i, j, k), `first` at 0, `second` at s) for start ≤ k < stop."""
     cdef int64_t N = volume.N, M = volume.species, k, low = stop, high = stop, index, rank
     cdef int64_t code_i = code_of(volume, s.i, i), code_j = code_of(volume, s.j, j)
     cdef int64_t starts[6]
     cdef const int32_t *codes
-    cdef const double *near = pair_row(volume, volume.pairs, moving, first, i, j)
-    cdef const double *far = pair_row(volume, volume.pairs, moving, second, i - s.i, j - s.j)
-    cdef double held = pair_row(volume, volume.pairs, first, second, s.i, s.j)[clipped(volume, s.k)]
-    cdef double densities = item(volume.density, moving) * item(volume.density, first) * item(volume.density, second)
-    cdef double scale = held / densities if densities > 1e-290 else 0
     if code_i >= 0 and code_j >= 0 and llabs(s.k) <= N:
         low = min(max(start, -N, s.k - N), stop)
         high = max(min(stop, N + 1, s.k + N + 1), low)
@@ -70,7 +114,4 @@ cdef inline void read_row(
             check(0 <= index < volume.rank_count)
             rank = volume.ranks[index]
             out[k * step] = item(volume.triplets, starts[<unsigned>rank % 6] * volume.orbits + <unsigned>rank // 6)
-    for k in range(start, low):
-        out[k * step] = near[clipped(volume, k)] * scale * far[clipped(volume, k - s.k)]
-    for k in range(high, stop):
-        out[k * step] = near[clipped(volume, k)] * scale * far[clipped(volume, k - s.k)]
+    return Span(low, high)

@@ -15,7 +15,7 @@ from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
 from smdfk._geometry.lattice.orbits cimport Orbits
-from smdfk._geometry.lattice.gather cimport Point, Volume, clipped, pair_row, read_row
+from smdfk._geometry.lattice.gather cimport Point, Volume, clipped, pair_row, read_lanes, read_row
 from smdfk._native.buffers cimport Buffer, check, item, keep, part, span, view
 from smdfk._native.lanes cimport FORWARD, LANES, SLACK, TILE, Pairs, Sides, VectorOps, screen_along, vector_ops
 
@@ -130,7 +130,7 @@ cdef class LatticeRHS:
                 total = 0
                 for number in range(self.stretches.shape[0]):
                     first, taps = self.stretches[number].first, self.stretches[number].taps
-                    read_row(&self.volume, source, self.target, b, s, first.i, first.j, first.k, first.k + taps, row, 1)
+                    read_row(&self.volume, source, self.target, b, s, first.i, first.j, first.k, first.k + taps, row)
                     for k in range(taps):
                         total = total + item(self.weights, self.stretches[number].first_tap + k) * row[first.k + k]
                 events[b, place] += total
@@ -236,7 +236,7 @@ cdef class LatticeRHS:
         cdef int64_t x
         cdef double scale, level
         cdef Sides sides
-        read_row(volume, held, self.target, self.source, k, i, j, start, stop, out, 1)
+        read_row(volume, held, self.target, self.source, k, i, j, start, stop, out)
         if self.screened:
             self.set_side(&sides, 0, self.target, self.source, k)
             scale = sides.inverse[0][0] * item(volume.density, self.target) * item(volume.density, self.source)
@@ -306,18 +306,14 @@ cdef class LatticeRHS:
         return box
 
     cdef void load(self, Buffer work, int which, int species, Point s, int64_t lanes, Box box) noexcept nogil:
-        cdef int64_t i, j, lane, stop = box.stop.k + SLACK
-        cdef double *row
+        cdef int64_t i, j, start = box.start.k, stop = box.stop.k + SLACK
+        cdef double *scratch = span(part(work, 2, self.cells), 0, stop - start + LANES)
         for i in range(box.start.i, box.stop.i):
             for j in range(box.start.j, box.stop.j):
-                row = self.row(work, which, i, j, box.start.k, stop)
-                if lanes < LANES:
-                    memset(row, 0, (stop - box.start.k) * LANES * sizeof(double))
-                for lane in range(lanes):
-                    read_row(
-                        &self.volume, species, self.first, self.second, _point(s.i, s.j, s.k + lane), i, j,
-                        box.start.k, stop, row - box.start.k * LANES + lane, LANES,
-                    )
+                read_lanes(
+                    &self.volume, species, self.first, self.second, s, lanes, i, j, start, stop,
+                    self.row(work, which, i, j, start, stop) - start * LANES, scratch,
+                )
         if self.screened and self.source >= 0:
             self.screen(work, which, species, s, box)
 
@@ -376,13 +372,16 @@ cdef class LatticeRHS:
             ]
         pairs.near_stride, pairs.far_stride, pairs.first = self.taps * TILE, self.far_stride, 0
         pairs.start, pairs.step, pairs.limit = s.k - aligned + half + TILE, -1, self.far_stride - LANES
-        pairs.near_screen, pairs.level = NULL, 0
+        pairs.near_screen = NULL
         pairs.tiles = (box.stop.k - aligned + TILE - 1) // TILE
         check(pairs.start >= pairs.tiles * TILE - 1 and pairs.start <= pairs.limit)
         for i in range(box.start.i, box.stop.i):
             for j in range(box.start.j, box.stop.j):
                 sums = self.row(work, 2, i, j, aligned, box.stop.k + SLACK)
                 memset(sums, 0, (box.stop.k + SLACK - aligned) * LANES * sizeof(double))
+                pairs.level = (s.k - self.volume.N - aligned) // TILE
+                if max(llabs(s.i - i), llabs(s.j - j)) > self.volume.N:
+                    pairs.level = pairs.tiles
                 for number in range(self.stretches.shape[0]):
                     k, pairs.taps = self.stretches[number].first, self.stretches[number].taps
                     row = self.first * (self.table_rows + 1) + self.table_place(-i, -j, k, &tap)
@@ -463,22 +462,19 @@ cdef class LatticeRHS:
     cdef void add_offspring(
         self, Point s, int64_t lanes, int64_t i, int64_t j, int64_t start, int64_t count, double *out
     ) noexcept nogil:
-        cdef int64_t width = self.parents_width, size = self.parents.size // self.volume.species, x, lane
+        cdef int64_t width = self.parents_width, size = self.parents.size // self.volume.species
         cdef int64_t place = (s.i * width + s.j) * width + s.k
         cdef const double *weights
-        cdef const double *births
+        cdef double births[LANES]
+        memset(births, 0, sizeof(births))
         if self.target == self.first:
             weights = self.kernel_row(self.offspring, self.margin, i, j) + start
-            births = span(part(self.parents, self.second, size), place, lanes)
-            for x in range(count):
-                for lane in range(lanes):
-                    out[x * LANES + lane] += weights[x] * births[lane]
+            memcpy(births, span(part(self.parents, self.second, size), place, lanes), lanes * sizeof(double))
+            self.ops.scatter(out, weights, True, births, count)
         if self.target == self.second:
             weights = self.kernel_row(self.offspring, self.margin, s.i - i, s.j - j) + s.k - start
-            births = span(part(self.parents, self.first, size), place, lanes)
-            for x in range(count):
-                for lane in range(lanes):
-                    out[x * LANES + lane] += weights[lane - x] * births[lane]
+            memcpy(births, span(part(self.parents, self.first, size), place, lanes), lanes * sizeof(double))
+            self.ops.scatter(out, weights, False, births, count)
 
 
 cdef inline Point _point(int64_t i, int64_t j, int64_t k) noexcept nogil:

@@ -271,14 +271,21 @@ cdef class LineRHS(TripletRHS):
         self.read_lanes(a, s, done, stop, rows)
 
     cdef void read_lanes(self, int a, int64_t s, int64_t start, int64_t stop, double *rows) noexcept nogil:
-        """Beyond N from both held points each line is level, so one row of that stretch gives the others."""
-        cdef int64_t level = max(min(stop, -self.cone.N) - 1, start), x
+        """Beyond N from both held points each line is level. Where s is beyond N from the others, all are alike."""
+        cdef int64_t N = self.cone.N, level = max(min(stop, -N) - 1, start), x
+        cdef int64_t alike = max(min(stop, s - N if s > N else level, s // 2 + 1), level)
         cdef int lane
-        if start < stop:
+        cdef double value
+        if level < alike:
+            read_line(&self.cone, a, self.first, self.second, s, level, alike, rows, LANES)
+        for x in range(level, alike):
+            value = rows[x * LANES]
             for lane in range(LANES):
-                read_line(&self.cone, a, self.first, self.second, s + lane, level, stop, rows + lane, LANES)
-            for x in range(start, level):
-                memcpy(rows + x * LANES, rows + level * LANES, LANES * sizeof(double))
+                rows[x * LANES + lane] = value
+        for lane in range(LANES if alike < stop else 0):
+            read_line(&self.cone, a, self.first, self.second, s + lane, alike, stop, rows + lane, LANES)
+        for x in range(start, level):
+            memcpy(rows + x * LANES, rows + level * LANES, LANES * sizeof(double))
 
     cdef inline double *rows_of(self, Buffer buffer, int a, int g, int64_t start, int64_t stop) noexcept nogil:
         """The row of x = 0 in a panel's buffer, to be used from row `start` to `stop`."""
