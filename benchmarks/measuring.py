@@ -56,6 +56,15 @@ class Problem:
     def add_rate(self):
         self.equations.add_rate(self.state, self.out)
 
+    def direct_operations(self):
+        """Of plain sums along lines: one a dispersal term, and two a neighbour term, or six if it is screened."""
+        birth, death = self.layout.reactions()
+        terms = np.count_nonzero(
+            np.pad(death.neighbours[0].weights, (death.neighbours[0].reach, 0), "reflect")
+        )
+        each = 6 if self.layout.closure.screened else 2
+        return 3 * self.layout.size * (self.model.dim * (2 * birth.margin + 1) + each * terms)
+
     def rate(self):
         self.out[:] = 0
         self.add_rate()

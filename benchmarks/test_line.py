@@ -29,12 +29,6 @@ def as_printed(problem):
     return lambda: rates(density, pair, square, birth.rate, death.rate, *tables, d_pair, d_square), d_square
 
 
-def direct_operations(problem):
-    """Vector operations of a direct line sweep: one a dispersal term, and two a neighbour term."""
-    birth, death = problem.layout.reactions()
-    return 3 * problem.layout.size * (2 * birth.margin + 1 + 2 * (2 * death.halo + 1))
-
-
 def sized(grid, timed):
     return grid if timed else dataclasses.replace(grid, N=min(grid.N, 160))
 
@@ -67,7 +61,7 @@ def test_rk4_step(benchmark, report, rounds, timed, case):
         in_rk4_ms=1e3 * step / 4,
         in_rk4_speedup=printed / (step / 4),
         peak_G_per_s=peak(10**6) / spin / 1e9,
-        direct_over_peak=direct_operations(problem) / (step / 4) / (peak(10**6) / spin),
+        direct_over_peak=problem.direct_operations() / (step / 4) / (peak(10**6) / spin),
     )
     benchmark(problem.step)
 

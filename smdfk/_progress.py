@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 _QUIET_SECONDS, _REFRESH_SECONDS = 0.25, 0.2
-# A solve's checks and further trials are not known in advance. Each stage of it takes this share of what is left.
+# A solve's checks and further trials are not known in advance. A stage takes up to this share of what is left.
 _STAGE_SHARE = 0.5
 
 
@@ -93,9 +93,9 @@ class Progress:
         if self._talkative:
             print(line, file=sys.stdout if _in_notebook() else sys.stderr, flush=True)
 
-    def begin(self, label: str, *, slow: bool = False) -> None:
-        """Start a new stage. One that is known to be `slow` shows at once."""
-        self._label, self._began = label, self._began - slow * _QUIET_SECONDS
+    def begin(self, label: str, seconds: float = 0.0) -> None:
+        """Start a new stage. One that is forecast to take over a second shows at once."""
+        self._label, self._began = label, self._began - (seconds > 1) * _QUIET_SECONDS
         self.update(0.0)
 
     def update(self, fraction: float) -> None:
@@ -114,7 +114,7 @@ class Progress:
         if not self._wanted:
             yield [Slot(None, 0, stages)] * len(costs)
             return
-        self.begin(label, slow=sum(costs) > 1)
+        self.begin(label, sum(costs))
         with tempfile.NamedTemporaryFile(prefix="smdfk") as file:
             file.truncate(len(costs))
             done = threading.Event()
@@ -137,14 +137,13 @@ class _Staged(Progress):
 
     def __init__(self, stages: float) -> None:
         super().__init__(False)
-        self._stages, self._done, self._share = stages, 0.0, 0.0
+        self._stages, self._done, self._share, self._seconds = stages, 0.0, 0.0, 0.0
 
-    def begin(self, label: str, *, slow: bool = False) -> None:
-        self._done += self._share
-        self._share, self._stages = (
-            (1 - self._done) * (_STAGE_SHARE if self._stages > 1 else 1),
-            self._stages - 1,
-        )
+    def begin(self, label: str, seconds: float = 0.0) -> None:
+        self._done, self._seconds = self._done + self._share, self._seconds + seconds
+        weight = seconds / self._seconds if seconds else 1.0
+        self._share = (1 - self._done) * (_STAGE_SHARE * weight if self._stages > 1 else 1)
+        self._stages -= 1
         self.update(0.0)
 
     def update(self, fraction: float) -> None:

@@ -31,7 +31,7 @@ class Solver(ABC):
         self._histories: dict[Scheme, History] = {}
 
     def run(self, scheme: Scheme, observer: Observer | None = None) -> Run:
-        self._progress.begin("solving", slow=cost.seconds(self.options, scheme) > 1)
+        self._progress.begin("solving", cost.seconds(self.options, scheme))
         run = self._run(scheme, observer or Observer())
         whole = [part for part in run.parts if part.history.times == run.history.times]
         self._histories |= {part.scheme: part.history for part in whole}
@@ -42,7 +42,7 @@ class Solver(ABC):
         parts = [part for _, part in scheme.parts()]
         for part in parts:
             if part not in self._histories:
-                self._progress.begin(purpose, slow=cost.seconds(self.options, part) > 1)
+                self._progress.begin(purpose, cost.seconds(self.options, part))
                 self._histories[part] = self._run(part, None).history
         histories, geometry = [self._histories[part] for part in parts], self.options.geometry
         records = zip(*(history.records for history in histories), strict=True)
