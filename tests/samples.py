@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from smdfk import Event, Exponential, Gaussian, Interaction, Model, Species, Tabulated, TopHat
 
@@ -131,3 +132,8 @@ def eventful_model(seed, species, *, reach=1.0, kernel=random_kernel, **space):
     return dataclasses.replace(
         model, species=members, events=events, interactions=[*model.interactions, *links]
     )
+
+
+def slow(*values):
+    """Parameters of a test that only the slow run takes."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]

@@ -12,6 +12,7 @@ from samples import logistic, random_model, reference, reference_model
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-6])
 @pytest.mark.parametrize("name", ["Ia", "Ib", "Ic", "Id", "IIa", "mobile", "rivals"])
+@pytest.mark.slow
 def test_reference_models(name, tol):
     expected = reference(name)
     result = smdfk.solve(reference_model(name), times=expected["t"], tol=tol)

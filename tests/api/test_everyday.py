@@ -105,7 +105,7 @@ def test_a_newcomer_starts_at_random_beside_the_residents():
     both = smdfk.solve(rivals, times=[0], start=alone, tol=1e-4)
     assert both.density.values[0] == pytest.approx([alone.density.item(), 5])
     assert both.g_at(0).values.ravel() == pytest.approx([alone.g_at(0).item(), 1, 1, 1], rel=1e-6)
-    for start, message in ((smdfk.simulate(IB, 1, replicates=2), "positions"), (both, "another space")):
+    for start, message in ((smdfk.simulate(IB, 1, replicates=2), "its pattern"), (both, "another space")):
         with pytest.raises(ModelError, match=message):
             smdfk.solve(dataclasses.replace(rivals, dim=2), 1, start=start)
 
@@ -113,6 +113,7 @@ def test_a_newcomer_starts_at_random_beside_the_residents():
 @pytest.mark.parametrize(
     ("name", "closure"), [("Ia", "fk"), ("Ib", "fk"), ("Ic", "apw"), ("IIa", "ksa"), ("forest", "ksa")]
 )
+@pytest.mark.slow
 def test_g_between_the_nodes_is_as_good_as_at_them(name, closure):
     model, options = Model.preset(name), {"times": [5], "closure": closure}
     result = smdfk.solve(model, tol=1e-6, **options)

@@ -39,6 +39,7 @@ def test_a_uniform_habitat_gives_the_homogeneous_answer(closure):
 @sparse
 @pytest.mark.parametrize("method", ["adaptive", "rk4", "lsrk4"])
 @pytest.mark.parametrize("closure", ["mf", "spw", "apw", "ksa", "fk"])
+@pytest.mark.slow
 def test_exact_zeros_fill_without_nan_or_negative_density(closure, method):
     result = smdfk.solve(PATCH, 6, closure=closure, grid=Grid(N=48), method=method, dt=0.05)
     assert (result.density.sel(t=0, x=2) == 0).all()
@@ -50,6 +51,7 @@ def test_exact_zeros_fill_without_nan_or_negative_density(closure, method):
 @pytest.mark.parametrize(
     ("model", "counts", "bound"), [(FOUNDERS, (64, 72, 88), 1e-4), (PATCH, (42, 54, 78), 5e-3)]
 )
+@pytest.mark.slow
 def test_fronts_converge_and_lie_near_the_simulation(model, counts, bound):
     coarse, middle, fine = (smdfk.solve(model, times=[4], grid=Grid(N=N)).population.item() for N in counts)
     assert abs(middle - fine) < min(abs(coarse - fine), bound * fine)
@@ -69,7 +71,7 @@ def test_the_simulator_takes_every_profile(edge):
     """With no interaction, every closure is exact."""
     species = smdfk.Species(
         "A",
-        GaussianProfile(base=2, peak=20, centre=0.7, width=0.3),
+        GaussianProfile(base=2, peak=20, centre=0.2, width=0.25),
         birth=StepProfile(base=0.2, peak=0.8, start=0),
         death=TabulatedProfile([-1, 1], [0.1, 0.5]),
         movement=lambda x: 1 + math.sin(3 * x),

@@ -51,6 +51,7 @@ def test_a_level_habitat_is_the_homogeneous_plane(closure):
 
 @pytest.mark.parametrize("closure", ["mf", "ksa", "sfk"])
 @pytest.mark.parametrize("edge", ["periodic", "absorbing"])
+@pytest.mark.slow
 def test_deaths_alone_are_exact(closure, edge):
     start = GaussianProfile(base=1, peak=3, centre=[1, -0.5], width=2)
     model = Model([Species("A", start, death=MapProfile(SOIL))], dim=2, habitat=Habitat([6, 4], edge))

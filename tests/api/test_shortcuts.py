@@ -80,6 +80,7 @@ def test_top_hats_are_extrapolated_in_the_density():
 
 
 @pytest.mark.parametrize("path", PATHS)
+@pytest.mark.slow
 def test_every_path_is_stored_resumed_and_drawn(path, tmp_path):
     model, keywords, mark = PATHS[path]
     whole = smdfk.solve(model, times=[0.5, 1], out=tmp_path, snapshot_every=0.5, **keywords)

@@ -184,6 +184,7 @@ def test_an_absent_species_stays_absent_and_harms_nothing(closure):
 @pytest.mark.parametrize("method", ["rk4", "adaptive"])
 @pytest.mark.parametrize("closure", ["mf", "ksa", "spw", "fk"])
 @pytest.mark.parametrize("company", [False, True])
+@pytest.mark.slow
 def test_dying_out_gives_no_overflow(company, closure, method):
     model = logistic(birth=0.5, death=2.5)
     if company:

@@ -129,6 +129,7 @@ def test_species_that_replace_each_other_in_turn_have_no_steady_state():
     [(seed, "mf") for seed in range(30)]
     + [pytest.param(seed, ["ksa", "apw", "fk"][seed % 3], marks=pytest.mark.slow) for seed in range(30, 45)],
 )
+@pytest.mark.slow
 def test_random_communities_settle_where_a_long_run_does(seed, closure):
     model, options = random_community(seed), {"closure": closure, "grid": Grid(2.4, 10)}
     late = smdfk.solve(

@@ -21,13 +21,13 @@ from smdfk import (
 
 from oracles import worlds
 from rates import assert_matches_hierarchy
-from samples import eventful_model, logistic, reference, reference_model
+from samples import eventful_model, logistic, reference, reference_model, slow
 
 CLOSURES = ["fk", "sfk", "ksa", (4, 1, 1), "mf"]
 
 
 @pytest.mark.oracle
-@pytest.mark.parametrize("closure", CLOSURES, ids=str)
+@pytest.mark.parametrize("closure", [*CLOSURES[:1], *slow("sfk"), *CLOSURES[2:]], ids=str)
 @pytest.mark.parametrize(
     ("dim", "N", "species", "reach"),
     [(1, 9, 1, 1.3), (1, 7, 2, 0.8), (1, 5, 3, 1.2), (2, 2, 2, 1.2), (3, 2, 2, 0.6)],
@@ -82,6 +82,7 @@ def test_changes_of_species_conserve_the_total(closure, options):
     assert result.density[0, 2] == 0 < result.density[1, 2]
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_stages_starts_from_one():
     names = "ABCDEF"
     stages = [Species(name, 5 * (name == "A")) for name in names]

@@ -31,7 +31,7 @@ from rates import (
     rate,
     rates_by_variant,
 )
-from samples import logistic, random_model
+from samples import logistic, random_model, slow
 
 pytestmark = pytest.mark.oracle
 
@@ -75,7 +75,7 @@ def test_a_larger_grid_equals_the_papers_equations(kernels):
 
 
 @pytest.mark.parametrize("closure", ["fk", "ksa", (1, 1, 1), (4, 1, 1), (0.5, 2, 3), "mf"], ids=str)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(3), *slow(3, 4, 5)])
 def test_equals_the_hierarchy(seed, closure):
     model = random_model(seed, 1 + seed % 3, reach=1.1, share=1.0 if seed < 3 else 0.6)
     grid = Grid(1, 9 - seed % 3 * 2 + seed % 2, boundary=["ksa", "mf"][seed // 2 % 2])

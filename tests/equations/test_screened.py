@@ -9,7 +9,7 @@ from smdfk._equations.fk import tuning
 
 from oracles import worlds
 from rates import assert_close, assert_matches_hierarchy, layout_of, random_state, rate
-from samples import logistic, random_model, reference, reference_model
+from samples import logistic, random_model, reference, reference_model, slow
 
 
 def clustered(X):
@@ -24,7 +24,7 @@ def assert_matches(model, grid, samples):
 
 
 @pytest.mark.oracle
-@pytest.mark.parametrize("boundary", ["ksa", "mf"])
+@pytest.mark.parametrize("boundary", ["ksa", *slow("mf")])
 @pytest.mark.parametrize(("species", "N", "reach"), [(1, 14, 1.1), (2, 11, 0.6), (3, 5, 0.9), (1, 150, 0.06)])
 def test_on_a_line(species, N, reach, boundary):
     assert_matches(random_model(N, species, reach=reach), Grid(1, N, boundary=boundary), 40)
@@ -56,6 +56,7 @@ def test_threads_and_the_budget_for_tables_change_nothing(eager_threads, monkeyp
 
 @pytest.mark.parametrize("name", ["Ib", "Ic", "Id", "plane", "rivals"])
 @pytest.mark.filterwarnings("ignore::smdfk.AccuracyWarning")
+@pytest.mark.slow
 def test_reference_values(name):
     expected = reference(name)["sfk"]
     grid, within = Grid(expected["L"], expected["N"]), max(2e-5, expected["uncertainty"])

@@ -149,6 +149,7 @@ def test_a_huge_file_is_refused(tmp_path):
 @pytest.mark.parametrize(
     "name", ["007", "1e3", "NA", "=1+1", "../up", "$\\frac{$", "_low", 'a,"b"', "épicéa"]
 )
+@pytest.mark.slow
 def test_names_stay_text(tmp_path, name):
     model = Model([smdfk.Species(name, 1, death=1), smdfk.Species("B", 1)])
     smdfk.solve(model, 1, closure="mf", out=tmp_path / "run")
@@ -162,6 +163,7 @@ def test_names_stay_text(tmp_path, name):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.slow
 def test_any_small_model_round_trips_and_solves_or_says_why(tmp_path, seed):
     rng = np.random.default_rng(seed)
     dim, habitat = [(1, None), (2, None), (1, Habitat(2, "absorbing")), (1, Habitat(1.5))][seed % 4]

@@ -34,6 +34,7 @@ def test_a_run_of_format_2_opens_and_goes_on(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["radial", "matched", "harvested"])
+@pytest.mark.slow
 def test_a_run_of_format_2_on_chosen_grids_opens_and_goes_on(name, tmp_path):
     stored = smdfk.load(FORMAT_2 / name)
     start = {"start": smdfk.load(FORMAT_2 / "radial")} if name == "harvested" else {}

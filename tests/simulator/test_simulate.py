@@ -203,6 +203,7 @@ def test_the_time_average_gives_the_steady_state():
     assert found["density_error"] < 0.15
 
 
+@pytest.mark.slow
 def test_a_crowd_is_sampled_without_bias():
     crowd = Model([Species("A", 30_000)])
     found = smdfk.simulate(crowd, 0, box=1, r_max=0.5, bins=4, triplets=True, replicates=60, seed=0)
