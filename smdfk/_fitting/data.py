@@ -19,9 +19,7 @@ from smdfk._patterns.binning import MOST_BINS, Bins
 from smdfk._patterns.pattern import Pattern
 
 FEWEST_POINTS, MOST_TIMES = 10, 100
-MOST_STATISTICS = (
-    60  # of g, unless that leaves too few bins: their covariance comes from a few hundred simulations
-)
+MOST_STATISTICS = 60  # of g, unless too few bins are left: their covariance comes from few simulations
 # Until there are simulations, a root of g is doubted by this much, and by this share of its distance from 1.
 DOUBT, CLUSTER_DOUBT = 0.02, 0.15
 LATEST = 300  # time scales, after which a first time is more likely a date

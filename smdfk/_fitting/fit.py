@@ -235,6 +235,8 @@ class _Course:
         problem, simulated = kept.problem, data.statistics(kept.runs.measured)
         refits = noise.refits(simulated, data.random_noise, slopes(problem.predict, x))
         allowed = NormalDist().inv_cdf((1 + level) / 2) ** 2 * refits.variance
+        # A model that misses by far more than noise is that much less sure of its parameters.
+        allowed = allowed * max(1.0, problem.misfit(x) / float(refits.misfits.max()))
         low, high = (
             np.array([problem.end(x, i, sign, allowed[i]) for i in range(len(x))]) for sign in (-1, 1)
         )

@@ -13,10 +13,7 @@ from smdfk._fitting.unknowns import Unknowns
 
 REJECTED, DOUBTFUL = 0.02, 0.05  # the share of simulations that fit as badly as the data
 VAGUE = 10  # the ratio of an interval's ends
-TANGLED, TANGLED_RATIO = (
-    0.95,
-    2,
-)  # a correlation between two parameters, whose intervals are at least this wide
+TANGLED, TANGLED_RATIO = 0.95, 3  # a correlation of two parameters, whose intervals are at least this wide
 EMPTIED = 0.05  # the share of simulations in which a mapped species is missing
 
 

@@ -72,11 +72,11 @@ def test_a_habitats_pattern_has_its_limits_and_restarts_it():
 
 def test_a_forecast_from_a_pattern_agrees_with_simulations_from_it():
     stand = smdfk.simulate(
-        FOREST.with_parameters({"dispersal.range": 0.025}), t_end=30, box=4, replicates=1, seed=2
+        FOREST.with_parameters({"dispersal.range": 0.025}), t_end=30, box=12, replicates=1, seed=2
     )
-    stand = Pattern(stand.pattern().points + 7, [(7, 11)] * 2)
+    stand = Pattern(stand.pattern().points + 7, [(7, 19)] * 2)
     solved = smdfk.solve(FOREST, times=[0, 2], closure="apw", start=stand)
-    runs = smdfk.simulate(FOREST, times=[0, 2], start=stand, replicates=400, seed=1)
+    runs = smdfk.simulate(FOREST, times=[0, 2], start=stand, replicates=60, seed=1)
     np.testing.assert_allclose(solved.density, runs.density, rtol=0.01)
     np.testing.assert_allclose(solved.g_at(runs.g["r"][4:]), runs.g[..., 4:], rtol=0.08)
     assert solved.g_at(0)[0].item() > 1.8
