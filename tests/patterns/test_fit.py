@@ -109,6 +109,8 @@ def test_a_fit_repeats_exactly_on_any_threads():
 
 
 def test_plots_are_told_apart():
+    young = CLUSTERED.with_parameters({"density": 20})
+    assert Data(young, {time: stand(young, time, 4, 5) for time in (0, 8)}, None, None).same_plot
     assert Data(FOREST, {time: stand(CLUSTERED, time) for time in (20, 25)}, None, None).same_plot
     assert not Data(
         FOREST, {time: stand(CLUSTERED, time, seed=time) for time in (20, 25)}, None, None
