@@ -5,7 +5,7 @@ import pytest
 from measuring import in_fresh_process
 
 MODEL = """
-import warnings
+import tracemalloc, warnings
 warnings.simplefilter("ignore")
 near, sides = Gaussian(1), {sides}
 death = GaussianProfile(base=0.3, peak=0.3, width=6)
@@ -26,8 +26,17 @@ GROWING = {
 }
 
 
-def run(sides, arguments):
-    return in_fresh_process(MODEL.format(sides=sides) + f"result = solve(model, {arguments})")
+# Resident memory would hide the smaller habitats under what the libraries take, so arrays are traced.
+TRACED = """
+solve(model, 0, closure="ksa", grid=Grid(2, 2))
+tracemalloc.start()
+result = solve(model, {})
+result = type("Stats", (), dict(stats=dict(result.stats, traced=tracemalloc.get_traced_memory()[1])))
+"""
+
+
+def run(sides, arguments, code="result = solve(model, {})"):
+    return in_fresh_process(MODEL.format(sides=sides) + code.format(arguments))
 
 
 @pytest.mark.parametrize("case", GROWING)
@@ -36,13 +45,12 @@ def test_ten_times_the_size(benchmark, report, timed, case):
         pytest.skip("one shows that they work")
     *sizes, grid = GROWING[case]
     arguments = f"times=[{1 if timed else 0.1}], dt=0.25, grid={grid}, closure={case.split()[1]!r}, threads=1"
-    idle = run([12] * len(sizes[0]), "0, closure='mf'")["peak"]
-    small, large = run(sizes[0], arguments), benchmark.pedantic(run, [sizes[timed], arguments])
+    small, large = (
+        run(sizes[0], arguments, TRACED),
+        benchmark.pedantic(run, [sizes[timed], arguments, TRACED]),
+    )
     figures = {"seconds": large["seconds"], "time_ratio": large["seconds"] / small["seconds"]}
-    figures |= {
-        "MB": (large["peak"] - idle) / 1e6,
-        "memory_ratio": (large["peak"] - idle) / (small["peak"] - idle),
-    }
+    figures |= {"MB": large["traced"] / 1e6, "memory_ratio": large["traced"] / small["traced"]}
     report("four RK4 steps in ten times the habitat", case, **figures)
 
 

@@ -176,6 +176,8 @@ def _is_one_plot(model: Model, patterns: list[Pattern], given: object) -> bool:
             rounding = math.prod(steps) * len(earlier) / window.volume
             # Clusters of two plots overlap by chance too, but then ten times the volume holds ten times the points.
             for level in (CHANCE, CHANCE / 100)[: 2 if rounding < CHANCE / 100 else 1]:
-                if np.sum(near < level) > max(0.3 * np.sum(near < 10 * level), chance + 4 * math.sqrt(chance)):
+                if np.sum(near < level) > max(
+                    0.3 * np.sum(near < 10 * level), chance + 4 * math.sqrt(chance)
+                ):
                     return True
     return False
