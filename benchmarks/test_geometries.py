@@ -42,7 +42,7 @@ def against_brute_force(problem, points, by_offset, rounds, **tables):
 
 
 def test_plane(benchmark, report, rounds, timed):
-    N = 19 if timed else 8
+    N = 19 if timed else 10  # the baseline has no mean field for a kernel past L
     problem = Problem("forest", Grid(0.033 * N, N))
     layout, gaps = problem.layout, problem.layout.orbits.gaps
     second, third = layout.stored_offsets(np.arange(layout.spatial_shape(3)[0]))

@@ -27,15 +27,16 @@ def test_events(benchmark, report, rounds, timed, case):
     box, each = first.settings["box"], first.stats["events"] / 2
     usual = max(first.density.sum().item(), sum(member.density for member in model.species)) * box**model.dim
     directs = [baselines.load("direct").Direct(model, box, splits, usual) for splits in (1, 2, 3)]
-    ends = []
+    ends, densities = [], []
 
-    def ours(box=box, events=2e6 if timed else 1):
+    def ours(events=2e6 if timed else 2e4):
         runs = smdfk.simulate(model, times=[t_end], box=box, replicates=1 + int(events / each), **OPTIONS)
+        densities.append(runs.density.sum().item())
         return runs.stats["events"] / runs.stats["seconds"] / 1e6
 
     def theirs(direct):
         began, events = time.perf_counter(), 0
-        while not events or time.perf_counter() - began < 0.1 * timed:
+        while events < 2000 or time.perf_counter() - began < 0.1 * timed:
             count, alive = direct.run(t_end, len(ends))
             events += count
             ends.append(alive)
@@ -43,7 +44,7 @@ def test_events(benchmark, report, rounds, timed, case):
 
     best = max(directs, key=theirs)
     small, plain = np.max([(ours(), theirs(best)) for _ in range(min(rounds, 3))], axis=0)
-    assert np.mean(ends) / box**model.dim == pytest.approx(first.density.sum().item(), rel=0.3)
+    assert np.mean(ends) / box**model.dim == pytest.approx(densities[0], rel=0.3)
     figures = {"smdfk": small, "direct": plain, "speedup": small / plain}
     report("millions of events a second on one core", case, **figures)
     benchmark.pedantic(ours)
