@@ -201,7 +201,8 @@ def test_a_comparison_has_one_bar_that_names_each_closure():
 
 
 @pytest.mark.slow
-def test_in_a_notebook():
+def test_in_a_notebook(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # or the kernel would import the checkout, which need not be compiled
     import nbformat
     from nbclient import NotebookClient
 
