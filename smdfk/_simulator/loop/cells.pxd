@@ -119,7 +119,7 @@ cdef inline void _set_deep(
 
 cdef inline void settle(CellList *cells, const Population *population, int dim) noexcept nogil:
     """Make `fullest` tight. Now and then, choose the depth that takes the fewest proposals."""
-    cdef int64_t first = INT32_MAX, least, depth, individual, deeper = 0, deep = 0
+    cdef int64_t first = INT32_MAX, least, cost, depth, individual, deeper = 0, deep = 0
     while cells.fullest and not cells.tally[cells.fullest]:
         cells.fullest -= 1
     if cells.deep.review:
@@ -129,8 +129,9 @@ cdef inline void settle(CellList *cells, const Population *population, int dim) 
     for depth in range(cells.fullest - 1, 0, -1):
         deeper += cells.tally[depth + 1]
         deep += deeper
-        if 5 * population.count * depth + 6 * (deep + 4) * cells.fullest < least:
-            first, least = depth, 5 * population.count * depth + 6 * (deep + 4) * cells.fullest
+        cost = 5 * population.count * depth + 6 * (deep + 4) * cells.fullest  # a deep proposal costs a fifth more
+        if cost < least:
+            first, least = depth, cost
     if first != cells.deep.first:
         cells.deep.first, cells.deep.count = first, 0
         for individual in range(population.count):
