@@ -174,10 +174,9 @@ def _is_one_plot(model: Model, patterns: list[Pattern], given: object) -> bool:
             near = window.balls(KDTree(earlier.points).query(later.points)[0]) * len(earlier) / window.volume
             steps = (np.diff(np.unique(axis)).min(initial=math.inf) for axis in later.points.T)
             rounding = math.prod(steps) * len(earlier) / window.volume
+            noise = chance + 4 * math.sqrt(chance)
             # Clusters of two plots overlap by chance too, but then ten times the volume holds ten times the points.
             for level in (CHANCE, CHANCE / 100)[: 2 if rounding < CHANCE / 100 else 1]:
-                if np.sum(near < level) > max(
-                    0.3 * np.sum(near < 10 * level), chance + 4 * math.sqrt(chance)
-                ):
+                if np.sum(near < level) > max(0.3 * np.sum(near < 10 * level), noise):
                     return True
     return False

@@ -8,6 +8,7 @@ from smdfk._native.lanes cimport LANES, VectorOps
 
 cdef enum:
     MAX_GROUPS = 4
+    NEVER = 1 << 30  # as a `far_level`
 
 
 # A `GridReaction` along a line.

@@ -39,7 +39,6 @@ cdef enum:
     # this many taps in the first.
     BLOCK_ROWS = 256
     BLOCK_TAPS = 48
-    NEVER = 1 << 30
 
 
 cdef class TripletRHS:

@@ -22,7 +22,7 @@ from smdfk._geometry.line.half_cone cimport (
     triangle,
     whole_rows,
 )
-from smdfk._equations.fk.triplet_rhs cimport Coupling, Group, LineReaction, Panel, TripletRHS
+from smdfk._equations.fk.triplet_rhs cimport NEVER, Coupling, Group, LineReaction, Panel, TripletRHS
 from smdfk._native.buffers cimport Buffer, item, part, span, view
 from smdfk._native.lanes cimport LANES, TILE, Sides, screen_along
 
@@ -82,6 +82,7 @@ cdef class LineRHS(TripletRHS):
         self.cone.density = view(state[:M])
         self.cone.pairs = view(state[M:M + M * M * (N + 1)])
         self.cone.triplets = view(state[M + M * M * (N + 1):])
+        self.far_level = self.halo + N + 1 if self.cone.kirkwood else NEVER
         for pair in range(M * M):
             stored = part(self.cone.pairs, pair, N + 1).data
             inverse = part(self.inverse, pair, 2 * self.extent + 1).data + self.extent
@@ -95,11 +96,8 @@ cdef class LineRHS(TripletRHS):
             outside = 1 / outside if outside > VANISHING else 0
             for r in range(N + 1, self.extent + 1):
                 inverse[r] = inverse[-r] = outside
-        self.far_level = self.halo + N + 1
-        for pair in range(M * M):
-            if item(self.edge, pair) < 1 or not self.cone.kirkwood:
-                self.far_level += self.rows + self.extent
-                break
+            if item(self.edge, pair) < 1:
+                self.far_level = NEVER
 
     def add_integral(self, int index, int source, double[:, ::1] events):
         """events[b, s] += Σ_k w(k) F³(the reaction's species at 0, b at s, `source` at k)."""
