@@ -56,7 +56,7 @@ cdef inline void read_row(
     """out[k] = F³(`moving` at (i, j, k), `first` at 0, `second` at s) for start ≤ k < stop."""
     cdef const double *near = pair_row(volume, volume.pairs, moving, first, i, j)
     cdef const double *far = pair_row(volume, volume.pairs, moving, second, i - s.i, j - s.j)
-    cdef double scale = _kirkwood_scale(volume, moving, first, second, s)
+    cdef double scale = kirkwood_scale(volume, moving, first, second, s)
     cdef Span stored = _read_stored(volume, moving, first, second, s, i, j, start, stop, out, 1)
     cdef int64_t k
     for k in range(start, stored.start):
@@ -67,16 +67,13 @@ cdef inline void read_row(
 
 cdef inline void read_lanes(
     const Volume *volume, int moving, int first, int second, Point s, int64_t lanes, int64_t i, int64_t j,
-    int64_t start, int64_t stop, double *out, double *scratch,
+    int64_t start, int64_t stop, const double *scales, double *out, double *scratch,
 ) noexcept nogil:
-    """The same at out[k][lane], with `second` that many steps along from s. Lanes from `lanes` on are zero."""
+    """The same at out[k][lane], with `second` that many steps along from s, and each lane's `kirkwood_scale`."""
     cdef const double *near = pair_row(volume, volume.pairs, moving, first, i, j)
     cdef const double *far = pair_row(volume, volume.pairs, moving, second, i - s.i, j - s.j)
-    cdef double scales[LANES]
     cdef double row[LANES]
     cdef int64_t k, lane
-    for lane in range(LANES):
-        scales[lane] = _kirkwood_scale(volume, moving, first, second, Point(s.i, s.j, s.k + lane)) * (lane < lanes)
     for k in range(stop - start + LANES):
         scratch[k] = far[clipped(volume, s.k - stop + k)]
     for k in range(start, stop):
@@ -87,7 +84,7 @@ cdef inline void read_lanes(
         _read_stored(volume, moving, first, second, Point(s.i, s.j, s.k + lane), i, j, start, stop, out + lane, LANES)
 
 
-cdef inline double _kirkwood_scale(const Volume *volume, int moving, int first, int second, Point s) noexcept nogil:
+cdef inline double kirkwood_scale(const Volume *volume, int moving, int first, int second, Point s) noexcept nogil:
     cdef double held = pair_row(volume, volume.pairs, first, second, s.i, s.j)[clipped(volume, s.k)]
     cdef double densities = item(volume.density, moving) * item(volume.density, first) * item(volume.density, second)
     return held / densities if densities > 1e-290 else 0

@@ -15,7 +15,7 @@ from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
 from smdfk._geometry.lattice.orbits cimport Orbits
-from smdfk._geometry.lattice.gather cimport Point, Volume, clipped, pair_row, read_lanes, read_row
+from smdfk._geometry.lattice.gather cimport Point, Volume, clipped, kirkwood_scale, pair_row, read_lanes, read_row
 from smdfk._native.buffers cimport Buffer, check, item, keep, part, span, view
 from smdfk._native.lanes cimport FORWARD, LANES, SLACK, TILE, Pairs, Sides, VectorOps, screen_along, vector_ops
 
@@ -306,12 +306,17 @@ cdef class LatticeRHS:
         return box
 
     cdef void load(self, Buffer work, int which, int species, Point s, int64_t lanes, Box box) noexcept nogil:
-        cdef int64_t i, j, start = box.start.k, stop = box.stop.k + SLACK
+        cdef int64_t i, j, lane, start = box.start.k, stop = box.stop.k + SLACK
         cdef double *scratch = span(part(work, 2, self.cells), 0, stop - start + LANES)
+        cdef double scales[LANES]
+        for lane in range(LANES):
+            scales[lane] = (lane < lanes) * kirkwood_scale(
+                &self.volume, species, self.first, self.second, _point(s.i, s.j, s.k + lane)
+            )
         for i in range(box.start.i, box.stop.i):
             for j in range(box.start.j, box.stop.j):
                 read_lanes(
-                    &self.volume, species, self.first, self.second, s, lanes, i, j, start, stop,
+                    &self.volume, species, self.first, self.second, s, lanes, i, j, start, stop, scales,
                     self.row(work, which, i, j, start, stop) - start * LANES, scratch,
                 )
         if self.screened and self.source >= 0:
@@ -343,8 +348,10 @@ cdef class LatticeRHS:
                     )
                 if self.product >= 0:
                     out = span(self.share_of(self.product), place, count * LANES)
-                    if self.spread.size:
-                        self.add_arrivals(work, events, i, j, wanted.start.k, count, out)
+                    if self.separable:
+                        self.spread_along_first_axis(work, i, j, wanted.start.k, count, out)
+                    elif self.spread.size:
+                        self.spread_whole(work, events, i, j, wanted.start.k, count, out)
                     else:
                         self.ops.accumulate(
                             out, 1 if events else self.rate,
@@ -442,22 +449,38 @@ cdef class LatticeRHS:
                         out, weights[step], self.row(work, 3, i, j + step, start, stop), stop - start
                     )
 
-    cdef void add_arrivals(
-        self, Buffer work, int events, int64_t i, int64_t j, int64_t start, int64_t count, double *out
+    cdef void spread_along_first_axis(
+        self, Buffer work, int64_t i, int64_t j, int64_t start, int64_t count, double *out
     ) noexcept nogil:
-        cdef int64_t first = self.margin if self.volume.dim == 3 else 0, di, dj
         cdef const double *weights = self.kernel_row(self.spread, 0, 0, 0)
         cdef const double *line
-        for dj in range(-self.margin, self.margin + 1):
-            if self.separable:
-                line = self.row(work, 1, i + dj, j, start, start + count) if self.volume.dim == 3 else self.row(
-                    work, 3, i, j + dj, start, start + count
-                )
-                self.ops.accumulate(out, weights[dj], line, count)
-                continue
-            for di in range(-first, first + 1):
-                weights = self.kernel_row(self.spread, self.margin, di, dj)
-                self.spread_row(work, events, i + di, j + dj, weights, start, count, out)
+        cdef int64_t step
+        for step in range(-self.margin, self.margin + 1):
+            line = self.row(work, 1, i + step, j, start, start + count) if self.volume.dim == 3 else self.row(
+                work, 3, i, j + step, start, start + count
+            )
+            self.ops.accumulate(out, weights[step], line, count)
+
+    cdef void spread_whole(
+        self, Buffer work, int events, int64_t i, int64_t j, int64_t start, int64_t count, double *out
+    ) noexcept nogil:
+        """Rows that mirror each other meet the same row of the kernel, so their sum is spread, in the fourth volume."""
+        cdef int64_t low = start - self.margin, length = count + 2 * self.margin, di, dj, image
+        cdef double *total = self.row(work, 3, 0, 0, low, low + length + SLACK)
+        for di in range(self.margin + 1 if self.volume.dim == 3 else 1):
+            for dj in range(self.margin + 1):
+                memset(total, 0, (length + SLACK) * LANES * sizeof(double))
+                for image in range(4):
+                    if (di or not image & 1) and (dj or not image & 2):
+                        self.ops.accumulate(
+                            total, 1,
+                            self.row(
+                                work, events, i - di if image & 1 else i + di, j - dj if image & 2 else j + dj,
+                                low, low + length,
+                            ),
+                            length,
+                        )
+                self.spread_row(work, 3, 0, 0, self.kernel_row(self.spread, self.margin, di, dj), start, count, out)
 
     cdef void add_offspring(
         self, Point s, int64_t lanes, int64_t i, int64_t j, int64_t start, int64_t count, double *out
