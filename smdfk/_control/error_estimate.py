@@ -13,6 +13,7 @@ import numpy as np
 
 from smdfk import _heuristics
 from smdfk._arrays import Floats
+from smdfk._control import cost
 from smdfk._control.options import SolveOptions
 from smdfk._control.solvers import Solver
 from smdfk._equations.grid import sizes
@@ -55,9 +56,7 @@ def estimate_error(solver: Solver, scheme: Scheme, history: History) -> Estimate
         return _estimate_blend(solver, scheme, history)
     if scheme.grid.quadrature == "radial":  # one check mostly shows that all is well
         estimate = _estimate(options, scheme, _mesh_error(solver, scheme, history), NONE, NONE)
-        if estimate.density.total <= options.target and (
-            estimate.g.total <= options.target or not options.tol
-        ):
+        if _needs_no_parts(options, scheme, estimate):
             return estimate
     stretch = _heuristics.SMOOTH_STRETCH if converges_fast(options, scheme) else _heuristics.ROUGH_STRETCH
     wide, cheap = (replace(scheme, grid=grid) for grid in geometry.cruder_grids(scheme.grid, stretch))
@@ -75,6 +74,14 @@ def estimate_error(solver: Solver, scheme: Scheme, history: History) -> Estimate
         return estimate
     coarse = _attempt(solver, wide, "checking the spacing")
     return found(coarse, coarse or history)
+
+
+def _needs_no_parts(options: SolveOptions, scheme: Scheme, estimate: Estimate) -> bool:
+    """Whether no refinement will follow, for which the error would have to be split by its sources."""
+    if options.tol:
+        return max(estimate.density.total, estimate.g.total) <= options.tol
+    only_trial = 2 * cost.seconds_in_all(options, scheme) > options.allowed_seconds(0)
+    return estimate.density.total <= (options.geometry.fair if only_trial else options.target)
 
 
 def _estimate_blend(solver: Solver, scheme: Scheme, history: History) -> Estimate:
