@@ -174,3 +174,11 @@ def test_is_stored_and_loaded(tmp_path):
     assert loaded.triplet(t=np.inf).equals(result.triplet())
     with pytest.raises(smdfk.ModelError, match="only a run of `solve`"):
         smdfk.resume(tmp_path)
+
+
+def test_a_search_gives_up_where_its_steps_crawl(monkeypatch):
+    """Here any five steps count as that."""
+    monkeypatch.setattr("smdfk._integrate.long_time_limit.PATIENCE", 5)
+    monkeypatch.setattr("smdfk._integrate.long_time_limit.CRAWL", 1e6)
+    with pytest.raises(smdfk.SolverError, match=r"by t = \d.* too short.*simulate"):
+        smdfk.steady_state(Model.preset("Ib"), closure="ksa")
