@@ -11,7 +11,7 @@ SMOOTH_COST_LIMIT = {1: 120.0, 2: 600.0, 3: 600.0}
 ROUGH_COST_LIMIT = {1: 20.0, 2: 60.0, 3: 60.0}
 # If none is given: the seconds for better than a fair density, and for reaching that.
 FAIR = 1e-3
-POLISHING = {1: 20.0, 2: 6.0, 3: 6.0}
+POLISHING = {1: 20.0, 2: 4.5, 3: 4.5}
 POLISHING_PAIRS = 2.5  # with no habitat
 REACHING = 45.0
 HOPELESS = 600.0  # seconds, past which even the crudest run is refused
@@ -54,6 +54,8 @@ MATCHED_REACH = 5  # times the aim: where g − 1 is smaller, FK and KSA agree w
 ROUGH_MATCH = 0.8  # of a Gaussian's spacing, for a kernel with its overlap and another shape
 MESH_LEAD = 3  # the mesh's steps are this much more accurate, as no partner cancels their error
 OUTER_SHARE = 0.7  # the steps of an outer level, beside the lattice's own: it finds only a small change
+OUTPUTS_PER_STOP = 10  # on those: a stop costs half a step, but is what an interrupted blend falls back on
+LOOSEST_INTERPOLATED = 2e-4  # of their steps: the middle of a longer one is far less accurate than its end
 RUNG_STEPS = 0.6  # across a kernel, for each digit that is wanted of an extrapolation
 
 # The pilot run, which sees how far correlations reach.

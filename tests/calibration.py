@@ -52,7 +52,8 @@ FIELD_CASES = [
 ]
 # And then planar habitats.
 PLANAR = RANDOM + len(FIELD_CASES)
-COUNT = PLANAR + 18
+# Last, some again for longer and at the default times, which meshes interpolate.
+AGAIN = PLANAR + 18
 SPACES = ["line", "plane", "periodic", "line", "absorbing", "space", "line"]
 METHODS = [
     "adaptive",
@@ -68,6 +69,13 @@ METHODS = [
     "steady",
 ]
 CLOSURES = ["fk", "ksa", "apw", "sfk", "spw", "mf", "ksa", "fk", "apw", "sfk", "fk", "ksa", "fk"]
+REPEATED = [
+    seed
+    for seed in range(PLANAR)
+    if seed >= RANDOM
+    or (SPACES[seed % len(SPACES)] in ("plane", "space") and METHODS[seed % len(METHODS)] == "adaptive")
+]
+COUNT = AGAIN + len(REPEATED)
 FAMILIES = {
     "gaussian": lambda rng, width: Gaussian(width),
     "cut gaussian": lambda rng, width: Gaussian(width, Q=rng.choice([3, 5])),
@@ -123,6 +131,10 @@ def planar_case(seed):
 
 def case(seed):
     """Its labels, the model, and the keywords. The cycles have lengths with no common factor."""
+    if seed >= AGAIN:
+        labels, model, keywords = case(REPEATED[seed - AGAIN])
+        t_end = 3 * keywords.pop("times")[-1]
+        return ["default times", *labels[1:]], model, keywords | {"t_end": t_end}
     if seed >= PLANAR:
         return planar_case(seed)
     if seed >= RANDOM:
@@ -251,7 +263,7 @@ def measure(seed):
     """The labels, the estimate and the true error. Those are NaN if it explodes, never rests, or costs too much."""
     labels, model, keywords = case(seed)
     with warnings.catch_warnings(action="ignore", category=smdfk.AccuracyWarning):
-        run = smdfk.solve if "times" in keywords else smdfk.steady_state
+        run = smdfk.solve if keywords.keys() & {"times", "t_end"} else smdfk.steady_state
         try:
             try:
                 result = run(model, threads=1, **keywords)
@@ -259,6 +271,8 @@ def measure(seed):
                 result = run(model, threads=1, **keywords | {"cost_limit": 3})
         except smdfk.SmdfkError:
             return labels, math.nan, math.nan
+    if "t_end" in keywords:  # the finer run steps to each
+        keywords["times"] = result.density["t"].values
     return labels, result.stats["error_estimate"], true_error(result, keywords)
 
 

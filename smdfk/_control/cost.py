@@ -76,7 +76,7 @@ def evaluations(options: SolveOptions, scheme: Scheme) -> float:
     if scheme.adaptive and options.t_end:
         rate, times = (
             schedule.fastest_rate(options.model, scheme.closure.order),
-            np.array(options.output_times()),
+            np.array([*options.output_times()[: -1 : options.outputs_per_stop(scheme)], options.t_end]),
         )
         turn = (
             _heuristics.PILOT_HORIZON * schedule.time_scale(options.model) if scheme.stabilised else math.inf

@@ -103,10 +103,17 @@ class SolveOptions:
             _heuristics.MEMORY * schedule.time_scale(self.model),
         )
 
+    def outputs_per_stop(self, scheme: Scheme) -> int:
+        """Those between are interpolated. That pays on meshes, whose looser steps would pass several at a time."""
+        loose = scheme.adaptive and scheme.stabilised and scheme.grid.quadrature in ("radial", "matched")
+        return _heuristics.OUTPUTS_PER_STOP if loose and self.times is None else 1
+
     def output_times(self) -> list[float]:
+        return list(self._default_times if self.times is None else self.times)
+
+    @cached_property
+    def _default_times(self) -> list[float]:
         assert self.t_end is not None
-        if self.times is not None:
-            return list(self.times)
         return schedule.default_times(
             self.model, self.t_end, None if self.method == "adaptive" else self.dt, self.geometry.thinning
         )

@@ -62,7 +62,10 @@ def first_schemes(options: SolveOptions, threads: int, plain: bool = False) -> I
             quick = _heuristics.QUICK[max(options.closure.order, 2)] * (1 + options.closure.screened)
             scheme = geometry.quicker(scheme, aim, cost.seconds(options, scheme) > quick)
             magnified = sum(abs(power) for power, _ in scheme.parts())
-            scheme = replace(scheme, step_tol=step_tol / math.sqrt(magnified))
+            step_tol /= math.sqrt(magnified)
+            if options.outputs_per_stop(scheme) > 1:
+                step_tol = min(step_tol, _heuristics.LOOSEST_INTERPOLATED)
+            scheme = replace(scheme, step_tol=step_tol)
         yield aim, cost.within_memory(options, _seeing_features(options, scheme, aim), threads)
         if aim >= (_heuristics.LOOSEST_MATCH if scheme.mesh else geometry.loosest_aim) or given:
             return

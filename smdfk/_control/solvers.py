@@ -91,11 +91,10 @@ class _TimeSolver(Solver):
         if start is None:
             parts = [self._first(part) for _, part in scheme.parts()]
             start = Run(scheme, History(geometry.coordinates(scheme)), parts)
+        stops = {*self._stops, *self._outputs[:: self.options.outputs_per_stop(scheme)]}
         watching = self._progress, observer or Observer()
         with _machine.one_blas_thread():
-            return integrate(
-                start, self._outputs, self._stops, self.threads, *watching, geometry.blender(scheme)
-            )
+            return integrate(start, self._outputs, stops, self.threads, *watching, geometry.blender(scheme))
 
 
 class _SteadySolver(Solver):

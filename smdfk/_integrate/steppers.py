@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,12 +61,19 @@ class Stepper(ABC):
         with np.errstate(all="ignore"):  # `_defect` reports what matters
             self._step(stop)
 
-    def halve(self, stop: float) -> None:
-        """Go as far as `step` would at least, but in two steps or more."""
-        end = self._next_stop(stop)
-        for target in ((self.current.time + end) / 2, end):
-            while self.current.time < target:
-                self.step(target)
+    def steps(self, stop: float, halved: bool) -> Iterator[None]:
+        """Go to `stop`, pausing after each step. If `halved`, what could be one step is two or more."""
+        while self.current.time < stop:
+            end = self._next_stop(stop)
+            for target in ((self.current.time + end) / 2, end) if halved else (stop,):
+                while self.current.time < target:
+                    self.step(target)
+                    yield
+
+    def state_at(self, time: float) -> Floats:
+        """The present one, unless the stepper can look back into its last step."""
+        assert time == self.current.time
+        return self.current.state
 
     def _next_stop(self, stop: float) -> float:
         return stop
@@ -173,18 +181,38 @@ class TwoRegisterStepper(FixedStepper):
 
 
 class AdaptiveStepper(Stepper):
-    """Keeps the relative error of a step within `tol` in every moment. `dt` is the first step tried."""
+    """Keeps the relative error of a step within `tol` in every moment. `dt` is the first step tried.
+
+    If `dense`, it keeps one more copy of the state, and can give that at any time within its last step.
+    """
 
     def __init__(
-        self, equations: Equations, start: StepperState, dt: float, method: Embedded, tol: float
+        self, equations: Equations, start: StepperState, dt: float, method: Embedded, tol: float, dense: bool
     ) -> None:
         super().__init__(equations, replace(start, next_dt=start.next_dt or dt), dt, method.registers - 1)
         self._method, self._tol = method, tol
         self._have_slope = False
+        self._bulge, self._began = np.empty(len(start.state)) if dense else None, start.time
         self._scale = time_scale(equations.layout.model)
         self._safe = safe_step(equations.layout.model, equations.layout.closure)
         self._shortest = SHORTEST_STEP * min(dt, self._safe)
         self._shortest_clipped = SHORTEST_CLIPPED_STEP * self._safe * self._inhibited
+
+    def state_at(self, time: float) -> Floats:
+        if time == self.current.time or self._bulge is None:
+            return super().state_at(time)
+        dt, (before, slope_after, slope_before) = self.current.time - self._began, self._spare[:3]
+        done, left = (time - self._began) / dt, (self.current.time - time) / dt
+        state = np.empty_like(before)
+        ends = [(left**2 * (1 + 2 * done), before), (done**2 * (1 + 2 * left), self.current.state)]
+        slopes = [(dt * done * left**2, slope_before), (-dt * left * done**2, slope_after)]
+        self._mix((state, [*ends, *slopes, ((done * left) ** 2, self._bulge)]))
+        return np.maximum(state, 0) if self.equations.layout.closure.keeps_sign else state
+
+    def _accept(self, after: StepperState) -> None:
+        """Its state is the first spare array, and the slope there is the third."""
+        before, self.current = self.current, after
+        self._spare[:3], self._began = (before.state, self._spare[2], self._spare[1]), before.time
 
     def _step(self, stop: float) -> None:
         here = self.current
@@ -206,8 +234,7 @@ class AdaptiveStepper(Stepper):
                 ):
                     self._have_slope, self.equations.limited = False, True
                 time = stop if count == 1 else here.time + dt
-                self.current = self._after(self._spare[0], time, wanted, error)
-                self._spare[:3] = here.state, self._spare[2], self._spare[1]
+                self._accept(self._after(self._spare[0], time, wanted, error))
                 return
             proposal, growth = dt * (0.2 if defect else max(0.2, 0.9 * error**-0.2)), 1.0
         raise self._failure(
@@ -228,6 +255,8 @@ class AdaptiveStepper(Stepper):
         for row in self._method.rows:
             self._mix((stage, [(1.0, state), *combined(row)]), (slopes[len(row)], []))
             self.equations.add_rate(stage, slopes[len(row)])
+        if self._bulge is not None:
+            self._mix((self._bulge, combined(self._method.bulge)))
         error = slopes[2]
         self._mix((error, sorted(combined(self._method.error), key=lambda term: term[1] is not error)))
         return self._scaled(error)
@@ -252,7 +281,10 @@ class StabilisedStepper(AdaptiveStepper):
 
     def _step(self, stop: float) -> None:
         here = self.current
-        if here.wait > 2 and not here.stable_dt:
+        # Steps at the limit of stability leave the fast modes stirred up. Short ones calm them fourfold each,
+        # until they no longer show in the magnified error of a Chebyshev step.
+        calm = min(math.ceil(math.log(max(LINGERING * self._scale / here.next_dt, 16), 4)), 7)
+        if here.wait > calm and not here.stable_dt:
             return super()._step(stop)
         fastest = self.equations.fastest_rate(here.state)
         usual = min(here.next_dt, stop - here.time)
@@ -263,8 +295,7 @@ class StabilisedStepper(AdaptiveStepper):
             if self._stabilised_step(stop, max(here.stable_dt, least), pace, fastest):
                 return
             here = replace(here, wait=min(8 + here.steps // 4, 40))
-        # Steps at the limit of stability leave the fast modes stirred up, and two short ones calm them.
-        calming = here.wait <= 2 and usual * fastest > 2
+        calming = here.wait <= calm and usual * fastest > 2
         self.current = here
         super()._step(min(stop, here.time + usual / 2) if calming else stop)
         if calming:
@@ -286,8 +317,7 @@ class StabilisedStepper(AdaptiveStepper):
                 after = self._after(
                     self._spare[0], stop if count == 1 else here.time + dt, here.next_dt, here.last_error
                 )
-                self.current = replace(after, stable_dt=min(proposal, 0.6 * MOST_STAGES**2 / fastest))
-                self._spare[:3] = here.state, self._spare[2], self._spare[1]
+                self._accept(replace(after, stable_dt=min(proposal, 0.6 * MOST_STAGES**2 / fastest)))
                 return True
             proposal = min(proposal, 0.7 * dt)
         return False
@@ -312,15 +342,25 @@ class StabilisedStepper(AdaptiveStepper):
             self._mix((new, [term for term in terms if term[0]]), (slope, []))
             self.equations.add_rate(new, slope)
             older, old = old, new
+        if self._bulge is not None:
+            self._mix((self._bulge, []))
         self._mix((rest[0], [(0.8, state), (-0.8, old), (0.4 * dt, first), (0.4 * dt, slope)]))
         return self._scaled(rest[0])
 
 
 def make_stepper(
-    equations: Equations, start: StepperState, method: Method, dt: float, tol: float, stabilised: bool = False
+    equations: Equations,
+    start: StepperState,
+    method: Method,
+    dt: float,
+    tol: float,
+    stabilised: bool = False,
+    dense: bool = False,
 ) -> Stepper:
     if isinstance(method, Embedded):
-        return (StabilisedStepper if stabilised else AdaptiveStepper)(equations, start, dt, method, tol)
+        return (StabilisedStepper if stabilised else AdaptiveStepper)(
+            equations, start, dt, method, tol, dense
+        )
     if isinstance(method, Chain):
         return ChainStepper(equations, start, dt, method)
     return TwoRegisterStepper(equations, start, dt, method)

@@ -29,18 +29,22 @@ class TwoRegister:
 
 @dataclass(frozen=True)
 class Embedded:
-    """A Butcher table whose last row forms the step, and the weights of its error estimate."""
+    """A Butcher table whose last row forms the step, and the weights of its error estimate.
+
+    A share θ into a step, the state is Hermite's cubic plus θ²(1 − θ)² times the slopes with the weights `bulge`.
+    """
 
     order: int
     rows: tuple[Row, ...]
     error: Row
+    bulge: Row
     registers: ClassVar[int] = 8
 
 
 Method = Chain | TwoRegister | Embedded
 
 METHODS: dict[str, Method] = {
-    # Dormand and Prince (1980), 5(4).
+    # Dormand and Prince (1980), 5(4), with Shampine's (1986) interpolant.
     "adaptive": Embedded(
         5,
         rows=(
@@ -52,6 +56,15 @@ METHODS: dict[str, Method] = {
             (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
         ),
         error=(71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
+        bulge=(
+            -12715105075 / 11282082432,
+            0,
+            87487479700 / 32700410799,
+            -10690763975 / 1880347072,
+            701980252875 / 199316789632,
+            -1453857185 / 822651844,
+            69997945 / 29380423,
+        ),
     ),
     "rk4": Chain(4, lead=(1 / 2, 1 / 2, 1), weights=(1 / 6, 1 / 3, 1 / 3, 1 / 6)),
     "rk2": Chain(2, lead=(1 / 2,), weights=(0, 1)),

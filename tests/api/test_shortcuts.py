@@ -9,6 +9,7 @@ import pytest
 import smdfk
 from smdfk import Exponential, Gaussian, Grid, Model, ModelError, TopHat
 from smdfk._control.dry_run import dry_run
+from smdfk._integrate.steppers import Stepper
 
 from samples import FIELD, eventful_model, logistic
 
@@ -116,6 +117,40 @@ def test_chebyshev_steps_save_work_near_rest():
     )
     assert quick.stats["rhs_evaluations"] < plain.stats["rhs_evaluations"] / 2
     assert quick.density.item() == pytest.approx(plain.density.item(), rel=1e-4)
+
+
+def test_chebyshev_steps_take_over_though_no_stop_calms_the_fast_modes():
+    """Contact holds other steps below 0.07, which would take 1,800 right-hand sides."""
+    result = smdfk.solve(field("far-apart")[0], times=[20], closure="ksa")
+    assert result.stats["rhs_evaluations"] < 1200
+
+
+@pytest.mark.parametrize("path", ["radial", "matched"])
+def test_default_times_are_interpolated_within_the_estimate(path):
+    model, keywords, _ = PATHS[path]
+    quick = smdfk.solve(model, 30, **keywords)
+    stepped = smdfk.solve(model, times=quick.density["t"].values, **keywords)
+    assert quick.stats["steps"] < quick.density["t"].size - 1 <= stepped.stats["steps"]
+    np.testing.assert_allclose(quick.density, stepped.density, rtol=quick.stats["density_error_estimate"])
+    np.testing.assert_allclose(
+        quick.g_at([0, 0.1]), stepped.g_at([0, 0.1]), rtol=quick.stats["g_error_estimate"]
+    )
+
+
+@pytest.mark.parametrize("path", ["radial", pytest.param("matched", marks=pytest.mark.slow)])
+def test_an_interrupt_just_after_a_step_loses_no_interpolated_time(path, tmp_path, monkeypatch):
+    (model, keywords, _), step = PATHS[path], Stepper.step
+
+    def interrupted(stepper, stop):
+        step(stepper, stop)
+        if 22 < stepper.current.time < stop and (tmp_path / "moments.nc").exists():
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Stepper, "step", interrupted)
+        with pytest.raises(KeyboardInterrupt, match=r"Saved at t = [12]"):
+            smdfk.solve(model, 30, out=tmp_path, **keywords)
+    assert smdfk.resume(tmp_path).g.equals(smdfk.solve(model, 30, **keywords).g)
 
 
 def test_what_cannot_be_afforded_is_refused_at_once():

@@ -3,6 +3,10 @@ import pytest
 
 import smdfk
 from smdfk import Grid, Model, SolverError
+from smdfk._equations.closures import CLOSURES
+from smdfk._geometry import geometry_of
+from smdfk._integrate.steppers import StepperState, make_stepper
+from smdfk._integrate.tableaux import METHODS
 
 from samples import logistic
 
@@ -29,6 +33,19 @@ def test_requested_times_are_hit_exactly(method):
     start = MODEL.species[0].density
     exact = 50 / (1 + (50 / start - 1) * np.exp(-0.5 * np.array(times)))
     np.testing.assert_allclose(result.density.values[:, 0], exact, rtol=2e-6 if method == "rk2" else 1e-7)
+
+
+def test_the_middle_of_an_adaptive_step_is_of_fourth_order():
+    layout, start = geometry_of(MODEL).layout(CLOSURES["mf"], GRID), MODEL.species[0].density
+
+    def error(dt):
+        stepper = make_stepper(
+            layout.equations(1), StepperState(layout.start()), METHODS["adaptive"], dt, 1, dense=True
+        )
+        stepper.step(dt)
+        return stepper.state_at(0.3 * dt)[0] - 50 / (1 + (50 / start - 1) * np.exp(-0.15 * dt))
+
+    assert np.log2(error(0.04) / error(0.02)) == pytest.approx(5, abs=0.2)
 
 
 def test_stops_on_the_step_grid_change_no_bit():
