@@ -60,7 +60,7 @@ def densities(names: Sequence[str], runs: Runs) -> Drawn:
             parts.draw_density(axes, data[f"{name}_{closure}"], 0, **parts.closure_style(closure))
         data[f"{name}_simulation"] = _draw_course(axes, runs.simulated(name))
         axes.set_ylim(bottom=0)
-    panels[0][0].legend(frameon=False, ncols=2, loc="lower right", fontsize="small")
+    parts.legend(panels[-1][0])
     return figure, data
 
 
