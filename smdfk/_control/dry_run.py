@@ -17,6 +17,8 @@ from smdfk._model.model import Model
 
 PROBE_SECONDS = 0.05
 PROBE_BYTES = 8e6
+# What stepping and recording add to each right-hand side, whatever the grid; and how many such runs checks add.
+STEPPING_SECONDS, CHECKING_RUNS = 6e-5, 2.6
 
 
 def dry_run(model: Model, *, threads: int | None = None, **keywords: Any) -> dict[str, Any]:
@@ -24,13 +26,16 @@ def dry_run(model: Model, *, threads: int | None = None, **keywords: Any) -> dic
     options, count = solve_options(model, **keywords), _machine.openmp_threads(threads)
     scheme = after_pilot_run(options, planning.first_scheme(options, count), count)
     slowness, used = _probe(options, scheme.parts()[0][1], count)
+    evaluations = sum(cost.evaluations(options, part) for _, part in scheme.parts())
+    stepping = STEPPING_SECONDS * evaluations * (1 + CHECKING_RUNS * options.checked)
     return scheme.to_table() | {
         "refined": options.grid.L is None or options.grid.N is None,
         "threads": used,
         "state_bytes": sum(8 * options.layout(part).size for _, part in scheme.parts()),
         "memory_bytes": round(cost.memory_needed(options, scheme, count)),
         "rhs_evaluations": round(cost.evaluations(options, scheme)),
-        "seconds": cost.seconds_in_all(options, scheme) * slowness,
+        "seconds": cost.seconds_in_all(options, scheme) * slowness + stepping,
+        "cost_limit": options.allowed_seconds(1),
         "warnings": diagnostics.early_warnings(options, scheme),
     }
 
@@ -44,8 +49,10 @@ def dry_run_text(model: Model, found: dict[str, Any]) -> str:
         f"memory  {needed} of {free} free; a state or snapshot is {state}",
         f"time    about {summary.duration(found['seconds'])} on {summary.count(found['threads'], 'thread')}",
     ]
+    limit = summary.duration(found["cost_limit"])
     first = (
-        "This is the first trial; if it misses tol, a larger one follows. Give --L and --N to fix the grid."
+        f"This is the first trial; if it misses tol, larger ones follow, within {limit} of one core in all. "
+        "Give --L and --N to fix the grid."
     )
     return "\n".join(
         lines + [first] * found["refined"] + [f"warning: {message}" for message in found["warnings"]]
