@@ -164,6 +164,7 @@ def test_six_species_fit_a_terminal(monkeypatch):
 @pytest.mark.parametrize(
     "space", [{}, {"habitat": Habitat(2)}, {"dim": 2, "habitat": Habitat([1.2, 1])}], ids=str
 )
+@pytest.mark.slow
 def test_a_panel_goes_on_the_users_axes(space):
     result = smdfk.solve(community(2, **space), times=[0.1, 0.2], closure="ksa", tol=0.05)
     figure, (left, right) = pyplot.subplots(1, 2)

@@ -123,6 +123,7 @@ def test_a_fat_tail_reaches_past_L():
     np.testing.assert_allclose(near.density, whole.density, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_long_transect_stores_only_near_pairs(tmp_path):
     birth = GaussianProfile(base=0.5, peak=0.3, width=6)
     model, options = meadow((170,), birth=birth), {"times": [2], "closure": "ksa"}

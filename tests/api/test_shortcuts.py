@@ -119,6 +119,7 @@ def test_chebyshev_steps_save_work_near_rest():
     assert quick.density.item() == pytest.approx(plain.density.item(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_chebyshev_steps_take_over_though_no_stop_calms_the_fast_modes():
     """Contact holds other steps below 0.07, which would take 1,800 right-hand sides."""
     result = smdfk.solve(field("far-apart")[0], times=[20], closure="ksa")

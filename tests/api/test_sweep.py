@@ -93,6 +93,7 @@ def test_bad_parameters_are_refused(values, message):
         smdfk.sweep(logistic(), values)
 
 
+@pytest.mark.slow
 def test_threads_and_processes_give_the_same(expected, monkeypatch):
     with ThreadPoolExecutor(3) as executor:
         assert smdfk.sweep(logistic(), VALUES, t_end=2, grid=GRID, executor=executor).equals(expected)
@@ -110,6 +111,7 @@ def test_a_task_that_kills_its_worker_fails_alone():
     assert found == {number: (number, 1, "1") for number in (0, 1, 3, 4, 5)}
 
 
+@pytest.mark.slow
 def test_openmp_then_fork_does_not_hang():
     script = """
 import multiprocessing, smdfk

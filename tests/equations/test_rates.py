@@ -82,6 +82,7 @@ def test_equals_the_hierarchy(seed, closure):
     assert_matches_hierarchy(model, grid, closure, worlds.Homogeneous(model, grid, seed))
 
 
+@pytest.mark.slow
 def test_a_larger_grid_equals_the_hierarchy():
     model, grid = random_model(7, 2, reach=0.5), Grid(1, 19, quadrature="simpson")
     assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 7), samples=30)
@@ -105,6 +106,7 @@ def test_tables_in_chunks_give_the_same_rate(monkeypatch, species):
         assert_close(rate(equations(model, grid), state), whole)
 
 
+@pytest.mark.slow
 def test_long_lines_equal_the_hierarchy():
     """Longer than every block that the loop works in."""
     model, grid = random_model(11, 1, reach=0.03), Grid(1, 290)
@@ -143,7 +145,7 @@ def test_higher_dimensions_equal_the_hierarchy(dim, N, species, reach, closure):
     )
 
 
-@pytest.mark.parametrize(("dim", "N"), [(2, 10), (3, 3)])
+@pytest.mark.parametrize(("dim", "N"), [(2, 10), pytest.param(3, 3, marks=pytest.mark.slow)])
 def test_separable_dispersal_equals_the_hierarchy(dim, N):
     model, grid = logistic(TopHat(2.4 / N), Gaussian(0.4 / N), dim=dim), Grid(1, N)
     assert_matches_hierarchy(model, grid, "fk", worlds.Homogeneous(model, grid, 0), samples=25)

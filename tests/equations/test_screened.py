@@ -25,13 +25,19 @@ def assert_matches(model, grid, samples):
 
 @pytest.mark.oracle
 @pytest.mark.parametrize("boundary", ["ksa", *slow("mf")])
-@pytest.mark.parametrize(("species", "N", "reach"), [(1, 14, 1.1), (2, 11, 0.6), (3, 5, 0.9), (1, 150, 0.06)])
+@pytest.mark.parametrize(
+    ("species", "N", "reach"),
+    [(1, 14, 1.1), (2, 11, 0.6), (3, 5, 0.9), pytest.param(1, 150, 0.06, marks=pytest.mark.slow)],
+)
 def test_on_a_line(species, N, reach, boundary):
     assert_matches(random_model(N, species, reach=reach), Grid(1, N, boundary=boundary), 40)
 
 
 @pytest.mark.oracle
-@pytest.mark.parametrize(("dim", "N", "species", "reach"), [(2, 3, 2, 0.7), (2, 9, 1, 0.2), (3, 2, 2, 0.6)])
+@pytest.mark.parametrize(
+    ("dim", "N", "species", "reach"),
+    [pytest.param(2, 3, 2, 0.7, marks=pytest.mark.slow), (2, 9, 1, 0.2), (3, 2, 2, 0.6)],
+)
 def test_on_a_lattice(dim, N, species, reach):
     assert_matches(random_model(dim + N, species, reach=reach, dim=dim), Grid(1, N), 20 if dim == 2 else 6)
 

@@ -100,6 +100,7 @@ def test_two_species_on_a_line_with_one_unmapped():
         assert found.envelope["species"].values.tolist() == list(pattern.names)
 
 
+@pytest.mark.slow
 def test_a_fit_repeats_exactly_on_any_threads():
     first, second = (
         smdfk.fit(FOREST, RANDOM, "competition", replicates=50, threads=count) for count in (1, 2)

@@ -55,7 +55,10 @@ def test_matches_an_independent_simulator(name):
 
 @pytest.mark.oracle
 @pytest.mark.parametrize("make", [random_model, pytest.param(eventful_model, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("dim", "box", "reach"), [(1, 0.8, 0.9), (2, 0.8, 0.6), (1, 0.8, 0.06)])
+@pytest.mark.parametrize(
+    ("dim", "box", "reach"),
+    [(1, 0.8, 0.9), (2, 0.8, 0.6), pytest.param(1, 0.8, 0.06, marks=pytest.mark.slow)],
+)
 def test_matches_a_plain_gillespie_with_every_kind_of_term(dim, box, reach, make):
     """The wide kernels wrap around these boxes. With the narrow ones, close pairs are listed."""
     model = make(dim, 2, reach=reach, dim=dim)

@@ -39,6 +39,7 @@ def stop_after(patch, count, stop):
 
 
 @pytest.mark.parametrize("count", [1, 130])
+@pytest.mark.slow
 def test_an_interrupted_simulation_loads_and_ends_as_an_unbroken_one(tmp_path, monkeypatch, count):
     with monkeypatch.context() as patch:
         patch.setattr(replicates, "CHUNK_SECONDS", 0)
@@ -57,6 +58,7 @@ def test_an_interrupted_simulation_loads_and_ends_as_an_unbroken_one(tmp_path, m
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("count", [0, 3])
+@pytest.mark.slow
 def test_a_killed_simulation_resumes(tmp_path, monkeypatch, eager, count):
     if (child := os.fork()) == 0:
         stop_after(monkeypatch, count, lambda: os.kill(os.getpid(), signal.SIGKILL))
