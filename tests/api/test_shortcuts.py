@@ -165,3 +165,14 @@ def test_a_square_kernel_keeps_its_lattice():
     assert smdfk.solve(model, times=[1], closure="ksa", tol=0.05).grid.quadrature == "trapezoid"
     with pytest.raises(ModelError, match="round kernels"):
         smdfk.solve(model, times=[1], closure="ksa", grid=Grid(quadrature="radial"))
+
+
+@pytest.mark.filterwarnings("ignore::smdfk.AccuracyWarning")
+def test_the_noise_of_a_mesh_does_not_stall_a_dying_population():
+    model = Model.preset("woodland").with_parameters({"birth": 0.2, "death": 2})
+    mesh, lattice = (
+        smdfk.solve(model, times=[40], closure="ksa", grid=grid)
+        for grid in (Grid(435, 80, quadrature="radial"), Grid(48, 12))
+    )
+    assert mesh.stats["steps"] < 400
+    np.testing.assert_allclose(mesh.density, lattice.density, rtol=0.02)

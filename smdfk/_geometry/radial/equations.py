@@ -12,6 +12,9 @@ from smdfk._geometry.homogeneous.pairs import limit_crowding
 if TYPE_CHECKING:
     from smdfk._geometry.radial.layout import RadialLayout
 
+# Of the natural rate: noise below this is left alone, as it is in every ordinary population.
+HARMLESS = 1e-3
+
 
 class RadialEquations(Equations):
     """Arrays run over the reactions, or over their `links`: each a reaction and a source species."""
@@ -92,6 +95,8 @@ class RadialEquations(Equations):
             if other_neighbour:
                 near = spectra[: len(felt)] if focal_neighbour else self._plain * density[sources, None]
                 rate = rate * g[sources, :, -1:] + mesh.convolution(near[:, None] * others, self._link_cores)
+                if closure.keeps_sign:
+                    rate = self._above_noise(rate)
             total += (
                 factor
                 * rate
@@ -102,3 +107,14 @@ class RadialEquations(Equations):
                 total[link].ravel(), pairs[a].ravel(), self._natural_rate + abs(plain[link])
             )
         return total
+
+    def _above_noise(self, rate: Floats) -> Floats:
+        """KSA's rate grows without bound in a dying population, and with it the noise of its transform.
+
+        Far out that noise would flip a limited rate from one sign to the other, and no step be short enough.
+        """
+        size = np.abs(rate)
+        noise = self.layout.undershoot * size.max(axis=-1, keepdims=True) - HARMLESS * self._natural_rate
+        if noise.max() <= 0:
+            return rate
+        return np.copysign(np.maximum(size - np.maximum(noise, 0), 0), rate)
