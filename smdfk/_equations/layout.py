@@ -175,10 +175,15 @@ class Layout(ABC):
     def relieve(self, state: Floats) -> bool:
         """Two species that both die out make FK stiff without bound. Remove the rarer, and say if there was one."""
         totals = np.abs(self.totals(state))
-        rare = np.flatnonzero((totals > 0) & (totals < RARE * totals.max()) & (self._newcomers[0] == 0))
+        commonest = max(totals.max(), self._commonest_at_first)
+        rare = np.flatnonzero((totals > 0) & (totals < RARE * commonest) & (self._newcomers[0] == 0))
         if stiff := self.closure.order == 3 and len(rare) > 1:
             self.remove(state, rare[[totals[rare].argmin()]])
         return stiff
+
+    @cached_property
+    def _commonest_at_first(self) -> float:
+        return float(self.totals(self.first_density()).max())
 
     def from_pairs(self, lower: Floats) -> Floats:
         """An FK state from the state of a pair closure, with the Kirkwood product as its triplets."""

@@ -199,6 +199,15 @@ def test_dying_out_gives_no_overflow(company, closure, method):
     assert density[-1, -1] == 0
 
 
+def test_a_community_in_which_all_die_does_not_stall_fk():
+    model = Model.preset("predator-prey").with_parameters({"prey.death": 3})
+    with pytest.warns(smdfk.AccuracyWarning):
+        result = smdfk.solve(model, times=[45, 55], grid=Grid(0.8, 4))
+    assert result.stats["steps"] < 1500
+    predators = result.density.sel(species="predator").values
+    assert predators[1] / predators[0] == pytest.approx(np.exp(-0.5 * 10), rel=1e-5)  # they only starve
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
