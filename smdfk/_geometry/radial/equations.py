@@ -117,4 +117,4 @@ class RadialEquations(Equations):
         noise = self.layout.undershoot * size.max(axis=-1, keepdims=True) - HARMLESS * self._natural_rate
         if noise.max() <= 0:
             return rate
-        return np.copysign(np.maximum(size - np.maximum(noise, 0), 0), rate)
+        return np.asarray(np.copysign(np.maximum(size - np.maximum(noise, 0), 0), rate))
