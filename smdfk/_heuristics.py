@@ -116,6 +116,7 @@ NEWCOMER = 1e-3  # of the other densities: at first, errors in a species that st
 VANISHING = 1e-180  # a moment below this is not divided by, so a ratio of underflowing ones stays small
 NEGLIGIBLE = 1e-50  # the same as a share of its peak in a habitat: five such quotients still fit a double
 CROWDING_LIMIT = 6.0  # times the natural rates, which no ordinary population's neighbours reach
+HARMLESS_NOISE = 1e-3  # of those rates: a radial mesh's noise is below it in every ordinary population
 NOTABLE = 1e-2  # of a habitat's peak density; further out that limit is always at work, and goes unreported
 EDGE_LIMIT = 10.0  # FK divides by n² just past L only while g(L) is at most this, or its rates have no bound
 GONE, SPARSE = 1e-6, 1e-3  # of a density's peak, without and with a habitat: smaller errors count as absolute

@@ -21,7 +21,7 @@ from smdfk import (
 )
 from smdfk._geometry import geometry_of
 
-from samples import logistic
+from samples import logistic, slow
 
 SOIL = [[0.1, 0.5, 0.2], [0.9, 0.3, 0.0]]
 
@@ -101,7 +101,7 @@ def test_a_simulated_level_habitat_has_the_g_of_a_box():
 
 @pytest.mark.parametrize(
     "closure",
-    ["ksa", pytest.param("fk", marks=pytest.mark.slow), pytest.param("sfk", marks=pytest.mark.slow)],
+    ["ksa", *slow("fk", "sfk")],
 )
 @pytest.mark.filterwarnings("ignore::smdfk.AccuracyWarning")
 def test_a_front_into_empty_space_stays_finite(closure):

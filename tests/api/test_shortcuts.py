@@ -11,7 +11,7 @@ from smdfk import Exponential, Gaussian, Grid, Model, ModelError, TopHat
 from smdfk._control.dry_run import dry_run
 from smdfk._integrate.steppers import Stepper
 
-from samples import FIELD, eventful_model, logistic
+from samples import FIELD, eventful_model, logistic, slow
 
 # The densities at the end by ksa and apw, from a separate radial solver.
 RADIAL = {
@@ -36,7 +36,7 @@ def field(name):
     return Model.from_toml(path), tomllib.loads(path.read_text())["solve"]["t_end"]
 
 
-@pytest.mark.parametrize("closure", ["ksa", pytest.param("apw", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("closure", ["ksa", *slow("apw")])
 @pytest.mark.parametrize("name", RADIAL)
 def test_pair_closures_on_the_models_of_the_field(name, closure):
     result = smdfk.solve(*field(name), closure=closure)
@@ -138,7 +138,7 @@ def test_default_times_are_interpolated_within_the_estimate(path):
     )
 
 
-@pytest.mark.parametrize("path", ["radial", pytest.param("matched", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("path", ["radial", *slow("matched")])
 def test_an_interrupt_just_after_a_step_loses_no_interpolated_time(path, tmp_path, monkeypatch):
     (model, keywords, _), step = PATHS[path], Stepper.step
 

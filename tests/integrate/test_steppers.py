@@ -13,6 +13,10 @@ from samples import logistic
 MODEL, GRID = Model.preset("Ib"), Grid(1.2, 12)
 
 
+def mean_field(t):
+    return 50 / (1 + (50 / MODEL.species[0].density - 1) * np.exp(-0.5 * np.asarray(t)))
+
+
 def final(**options):
     result = smdfk.solve(MODEL, grid=GRID, **options)
     return np.append(result.g.values[-1], result.density.values[-1])
@@ -30,20 +34,19 @@ def test_requested_times_are_hit_exactly(method):
     times = [0, 0.013, 0.3, 1 / 3, 1 / 3 + 1e-13, 1.0]
     result = smdfk.solve(MODEL, times=times, closure="mf", grid=GRID, method=method, dt=0.01)
     assert result.density["t"].values.tolist() == times
-    start = MODEL.species[0].density
-    exact = 50 / (1 + (50 / start - 1) * np.exp(-0.5 * np.array(times)))
+    exact = mean_field(times)
     np.testing.assert_allclose(result.density.values[:, 0], exact, rtol=2e-6 if method == "rk2" else 1e-7)
 
 
 def test_the_middle_of_an_adaptive_step_is_of_fourth_order():
-    layout, start = geometry_of(MODEL).layout(CLOSURES["mf"], GRID), MODEL.species[0].density
+    layout = geometry_of(MODEL).layout(CLOSURES["mf"], GRID)
 
     def error(dt):
         stepper = make_stepper(
             layout.equations(1), StepperState(layout.start()), METHODS["adaptive"], dt, 1, dense=True
         )
         stepper.step(dt)
-        return stepper.state_at(0.3 * dt)[0] - 50 / (1 + (50 / start - 1) * np.exp(-0.15 * dt))
+        return stepper.state_at(0.3 * dt)[0] - mean_field(0.3 * dt)
 
     assert np.log2(error(0.04) / error(0.02)) == pytest.approx(5, abs=0.2)
 

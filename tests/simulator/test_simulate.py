@@ -23,7 +23,7 @@ from smdfk import (
 from smdfk._geometry import geometry_of
 
 from oracles import gillespie
-from samples import eventful_model, logistic, random_model, reference, reference_model
+from samples import eventful_model, logistic, random_model, reference, reference_model, slow
 
 KERNELS = [
     Gaussian(0.1),
@@ -54,7 +54,7 @@ def test_matches_an_independent_simulator(name):
 
 
 @pytest.mark.oracle
-@pytest.mark.parametrize("make", [random_model, pytest.param(eventful_model, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("make", [random_model, *slow(eventful_model)])
 @pytest.mark.parametrize(
     ("dim", "box", "reach"),
     [(1, 0.8, 0.9), (2, 0.8, 0.6), pytest.param(1, 0.8, 0.06, marks=pytest.mark.slow)],

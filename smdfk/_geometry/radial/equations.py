@@ -8,12 +8,10 @@ from smdfk._arrays import Floats
 from smdfk._equations.closures import reciprocal
 from smdfk._equations.equations import Equations
 from smdfk._geometry.homogeneous.pairs import limit_crowding
+from smdfk._heuristics import HARMLESS_NOISE
 
 if TYPE_CHECKING:
     from smdfk._geometry.radial.layout import RadialLayout
-
-# Of the natural rate: noise below this is left alone, as it is in every ordinary population.
-HARMLESS = 1e-3
 
 
 class RadialEquations(Equations):
@@ -114,7 +112,9 @@ class RadialEquations(Equations):
         Far out that noise would flip a limited rate from one sign to the other, and no step be short enough.
         """
         size = np.abs(rate)
-        noise = self.layout.undershoot * size.max(axis=-1, keepdims=True) - HARMLESS * self._natural_rate
+        noise = (
+            self.layout.undershoot * size.max(axis=-1, keepdims=True) - HARMLESS_NOISE * self._natural_rate
+        )
         if noise.max() <= 0:
             return rate
         return np.asarray(np.copysign(np.maximum(size - np.maximum(noise, 0), 0), rate))
